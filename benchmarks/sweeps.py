@@ -1,7 +1,12 @@
 """Sweeps of the 11-state model beside a hand-written numpy loop: python benchmarks/sweeps.py"""
 
+import re
+from pathlib import Path
+
 import numpy as np
-from common import best_of, example, header, machine, peak_megabytes, row, timed
+from common import best_of, example, example_path, header, machine, peak_megabytes, row, timed
+
+import reldsl
 
 FAILURES, REPAIRS = np.linspace(0.01, 1, 100), np.linspace(0.1, 2, 100)
 
@@ -42,3 +47,11 @@ row(
 )
 seconds, _ = timed(lambda: model.sweep({"beta1": "0.01..1:1000", "alpha1": "0.1..2:1000"}, ["availability"]))
 print(f"\nA million points: {seconds:.1f} s, with a peak of {peak_megabytes():.0f} MB for the whole process")
+
+text = re.sub(
+    r"param (beta\d|alpha\d) += (\S+)",
+    r"param \1 ~ lognormal(median = \2, error_factor = 3)",
+    Path(example_path("consecutive")).read_text("utf-8"),
+)
+seconds, _ = best_of(3, lambda: reldsl.loads(text).uncertainty(["availability", "mttf"], samples=10_000))
+print(f"10,000 samples of six uncertain rates, for two measures: {seconds:.2f} s")

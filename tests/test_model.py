@@ -15,7 +15,7 @@ def test_the_public_api():
     assert sorted(dir(reldsl)) == ["Model", "RelError", "RelWarning", "from_networkx", "load", "loads"]
     assert " ".join(name for name in dir(reldsl.Model) if not name.startswith("_")) == (
         "check draw evaluate export formula generator graph importance parameters sensitivity simulate solve states "
-        "steady_state sweep with_params"
+        "steady_state sweep uncertainty with_params"
     )
 
 

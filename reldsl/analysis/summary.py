@@ -71,6 +71,14 @@ def main_measures(solver: Solver, small: bool = False) -> list[Measure]:
     return telling or own_measures(graph)
 
 
+def varying_measures(solver: Solver) -> list[Measure]:
+    """The usual measures that are neither trivial nor infinite, and the model's own."""
+    own = own_measures(solver.graph)
+    usual = [*main_measures(solver), *main_measures(solver, small=True)] if solver.graph.up else []
+    texts = [text for text in _ALWAYS if text in {measure.text for measure in usual} - {m.text for m in own}]
+    return [*(built_in(solver.graph, text) for text in texts if text not in solver.graph.kinds), *own]
+
+
 def exact_values(graph: ModelGraph, measures: Sequence[Measure]) -> list[float | None]:
     """To show beside a simulation; None where no solver takes the model."""
     solver, values = Solver(Binding(graph), max_states=_MOST_STATES_BESIDE), list[float | None]()

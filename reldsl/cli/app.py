@@ -27,6 +27,7 @@ from reldsl.cli import (
     solve,
     sweep,
     terminal,
+    uncertainty,
 )
 from reldsl.errors import RelError
 
@@ -41,6 +42,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "equations": equations.equations,
     "sweep": sweep.sweep,
     "sensitivity": sensitivity.sensitivity,
+    "uncertainty": uncertainty.uncertainty,
     "importance": importance.importance,
     "simulate": simulate.simulate,
     "report": report.report,

@@ -24,6 +24,10 @@ def sweep(
     kind: Annotated[PlotKind, Option(help="The kind of plot.")] = PlotKind.auto,
     pivot: Annotated[bool, Option("--pivot", help="A column for each model, and each value of the last name.")] = False,
     target: Annotated[str | None, Option(metavar="REQUIREMENT", help="Find where this is just met.")] = None,
+    least: Annotated[
+        str | None, Option("--minimise", "--minimize", metavar="EXPR", help="Find where it is least.")
+    ] = None,
+    most: Annotated[str | None, Option("--maximise", "--maximize", metavar="EXPR", help="Or greatest.")] = None,
     output: options.Output = None,
     settings: options.Settings = None,
     form: options.TableFormat = None,
@@ -40,15 +44,21 @@ def sweep(
     Examples:
       reldsl sweep pumps.rel --vary mu=0.05..0.5:10 -m mttf --plot mttf.svg
       reldsl sweep pumps.rel --vary mu=0.01..1 --target 'availability >= 0.9999'
+      reldsl sweep age_replacement.rel --vary T=100..2000 --minimise cost
     """
     from reldsl.model.sweeping import Sweep, benches_to_sweep
 
     chosen = options.format_for(form, output, Format.table)
-    if target and (len(vary) > 1 or measures or plot or pivot):
-        raise UsageError("`--target` takes one `--vary`, and no `-m`, `--plot` or `--pivot`")
+    searches = [name for name, given in (("target", target), ("minimise", least), ("maximise", most)) if given]
+    if len(searches) > 1:
+        raise UsageError(f"`--{searches[0]}` and `--{searches[1]}` are two searches", hint="ask for one at a time")
+    if searches and (len(vary) > 1 or measures or plot or pivot):
+        raise UsageError(f"`--{searches[0]}` takes one `--vary`, and no `-m`, `--plot` or `--pivot`")
     values = options.values_of(settings)
     benches = benches_to_sweep(list(map(files.read_source, models)), values, vary, max_states)
-    study = Sweep(benches, vary, measures or [], tolerance, target)
+    study = Sweep(
+        benches, vary, measures or [text for text in (least, most) if text], tolerance, target, bool(searches)
+    )
     inputs = [name for graph in study.graphs for name in graph.input_files]
     if plot:
         from reldsl.render.plots import style, sweeps
@@ -60,6 +70,13 @@ def sweep(
     with study.shared_out(jobs, scheduler):
         if study.requirement:
             _search(study, chosen, output, inputs)
+        if searches:
+            from reldsl.render.tables.sweeps import write_optima
+
+            found = study.optima(bool(most))
+            text = write_optima(study.graphs, study.grid.axes[0], study.measures[0], bool(most), found, chosen)
+            terminal.deliver(text, output, inputs)
+            return
         table = _tabulate(study, chosen, pivot, bool(plot), output, inputs)
         if plot:
             figure = sweeps.sweep_figure(*study.for_plotting(table.values), study.measures, study.graphs[0].unit, kind)

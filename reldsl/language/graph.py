@@ -38,6 +38,13 @@ ANY_STATE = "*"  # the one node of a model without named states
 
 
 @dataclass(frozen=True)
+class Uncertainty:
+    family: str
+    arguments: tuple[Expr, ...]  # in the order of `meaning.uncertain.FAMILIES`
+    text: str  # as it was written
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str  # `alpha[2]` for an element of an array
     definition: Expr | None
@@ -48,6 +55,7 @@ class Parameter:
     is_set: bool = False  # by the user, in place of the file's value
     time_power: Fraction | int | None = None
     unit: str = ""  # that it was written in
+    uncertainty: Uncertainty | None = None  # the definition is then its mean
 
     @property
     def is_derived(self) -> bool:

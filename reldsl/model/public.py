@@ -156,6 +156,24 @@ class Model:
         with sweep.shared_out(arguments.whole_number("jobs", jobs, 1), scheduler):
             return sweep.columns()
 
+    def uncertainty(
+        self,
+        measures: Sequence[str] | None = None,
+        *,
+        at: Iterable[float | str] | float | str | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> dict[str, dict[str, Any]]:
+        """For each measure its "mean", "low", "median", "high", "error" and "shares", as in `reldsl uncertainty`."""
+        from reldsl.model.spreading import Spreading
+
+        study = Spreading(self._bench, arguments.texts("measures", measures), arguments.times("at", at))
+        count = None if samples is None else arguments.whole_number("samples", samples)
+        sharing = arguments.whole_number("jobs", jobs, 1), scheduler
+        return study.run(count, arguments.whole_number("seed", seed), *sharing).by_measure()
+
     def simulate(
         self,
         measures: Sequence[str] | None = None,

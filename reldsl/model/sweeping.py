@@ -11,6 +11,8 @@ import numpy as np
 from reldsl import limits
 from reldsl.analysis.studies import sweep, target
 from reldsl.analysis.studies.grid import Grid, axis_of, parse_axis
+from reldsl.analysis.studies.optimum import Optimum, optimum
+from reldsl.analysis.studies.search import Search
 from reldsl.analysis.workers import Map, workers
 from reldsl.errors import Source, UsageError
 from reldsl.language import names
@@ -48,12 +50,13 @@ class Sweep:
         texts: Sequence[str] = (),
         tolerance: float = limits.TOLERANCE,
         requirement: str | None = None,
+        is_search: bool = False,
     ) -> None:
         self.graphs = [with_arguments(bench.graph, (text.partition("=")[0] for text in vary)) for bench in benches]
         if isinstance(vary, Mapping):
             self.grid = Grid([axis_of(self.graphs[0], name, values) for name, values in vary.items()])
         else:
-            self.grid = Grid([parse_axis(self.graphs, text, _TARGET_POINTS if requirement else None) for text in vary])
+            self.grid = Grid([parse_axis(self.graphs, text, _TARGET_POINTS if is_search else None) for text in vary])
         self.requirement = target.Requirement.parse(requirement) if requirement else None
         texts = (
             self.requirement.sides
@@ -81,10 +84,18 @@ class Sweep:
 
     def thresholds(self) -> list[target.Answer]:
         assert self.requirement
-        models = zip(self.graphs, self._studies, self._measures)
-        found = [target.thresholds(*model, self.grid.axes[0], self.requirement, self._run_all) for model in models]
+        found = [target.thresholds(search, self.requirement) for search in self._searches()]
         notify(warning for answer in found for warning in answer.warnings)
         return found
+
+    def optima(self, is_greatest: bool) -> list[Optimum]:
+        found = [optimum(search, is_greatest) for search in self._searches()]
+        notify(warning for answer in found for warning in answer.warnings)
+        return found
+
+    def _searches(self) -> list[Search]:
+        models = zip(self.graphs, self._studies, self._measures)
+        return [Search(*model, self.grid.axes[0], self._run_all) for model in models]
 
     def for_plotting(self, values: dict[str, np.ndarray]) -> tuple[Grid, dict[str, np.ndarray]]:
         return sweep.for_plotting(self.graphs, self._studies, self.grid, values, self._run_all)

@@ -7,6 +7,7 @@ from pygments.token import Keyword, Name
 
 from reldsl.language.expressions.distributions import ARGUMENTS
 from reldsl.language.meaning.declarations import CALLABLE
+from reldsl.language.meaning.uncertain import FAMILIES
 from reldsl.language.syntax.statements import KEYWORDS
 
 
@@ -25,7 +26,7 @@ def test_the_keywords_are_those_of_the_grammar():
         == set(re.findall('"([a-z]+)"', grammar))
         == KEYWORDS
     )
-    assert words_of("support") == {*CALLABLE, *ARGUMENTS}
+    assert words_of("support") == {*CALLABLE, *ARGUMENTS, *FAMILIES}
 
 
 def test_pygments_finds_the_lexer():

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from reldsl.analysis.questions import Question, flow_steps, question_of
+from reldsl.analysis.questions import Question, flow_steps, innermost_calls, question_of
 from reldsl.analysis.studies.points import Points
 from reldsl.compiler.binding import PROBABILITY_SLACK
 from reldsl.compiler.flat.space import StateSpace
@@ -59,7 +59,28 @@ class Batch:
 
     def solve(self, measures: Sequence[Expr], tolerance: float) -> np.ndarray:
         """A row for each measure."""
-        return self._points.measures(measures, self._primitive, tolerance)
+        curves: dict[Question, dict[Expr, float]] = {}
+        for call in innermost_calls(*measures):
+            times = self._points.evaluate(moment) if (moment := time_of(call)) else np.empty(0)
+            if len(times) and 0 <= times[0] < 1e100 and (times == times[0]).all():
+                curves.setdefault(question_of(call), {})[call] = times[0]
+        known: dict[Expr, Bounded] = {}
+        for question, calls in curves.items():
+            known |= zip(calls, self._curve(question, np.array(list(calls.values())))) if len(calls) > 1 else ()
+        return self._points.measures(measures, lambda call: known.get(call) or self._primitive(call), tolerance)
+
+    def _curve(self, question: Question, times: np.ndarray) -> list[Bounded]:
+        """Times that all points share also share their matrix powers."""
+        steps = self._space.steps.until(self._space.holds(question.stop))
+        earned = np.zeros((1, len(times), self._points.count))
+        if steps.size:
+            rewards = self._signed_and_size(steps, question.reward)
+            earned = self.in_time(steps, rewards, np.full(len(rewards), question.horizon == "total"), times)
+        return list(zip(*_bounded(self.head_start(question) + earned)))
+
+    def _signed_and_size(self, steps: Steps, expression: Expr) -> np.ndarray:
+        reward = self.reward(steps, expression)
+        return np.array([reward, np.abs(reward)] if (reward < 0).any() else [reward])
 
     def head_start(self, question: Question) -> np.ndarray:
         return self._space.holds(question.head_start) @ self._initial
@@ -67,20 +88,17 @@ class Batch:
     def _primitive(self, call: Expr) -> Bounded:
         question, moment = question_of(call), time_of(call)
         steps = self._space.steps.until(self._space.holds(question.stop))
-        value = size = self.head_start(question)  # `size` is what the value would be if nothing cancelled
+        earned = np.zeros((1, self._points.count))
         times = self._points.evaluate(moment) if moment else np.zeros(self._points.count)
         is_fair = (times >= 0) & (times < 1e100)
         if steps.size:
-            reward = self.reward(steps, question.reward)
-            rewards = np.array([reward, np.abs(reward)] if (reward < 0).any() else [reward])
+            rewards = self._signed_and_size(steps, question.reward)
             if moment:
                 ends = squaring.evolve_each(*self._chains(steps), np.where(is_fair, times, 0))
                 earned = (ends[question.horizon == "total"][:, :-1].T * rewards).sum(axis=1)
             else:
                 earned = self.long_run(steps, rewards, question.horizon == "steady")
-            value, size = value + earned[0], size + earned[-1]
-        value[(value > 1) & (value < 1 + ROUNDING)] = 1  # a probability that rounding has lifted
-        return np.where(is_fair, value, np.nan), ROUNDING * np.nan_to_num(size, posinf=0)
+        return _bounded(np.where(is_fair, self.head_start(question) + earned, np.nan))
 
     def _rates(self, steps: Steps) -> np.ndarray:
         rates = np.zeros((steps.size + 1, steps.size + 1, self._points.count))  # the last state is STOPPED
@@ -124,6 +142,12 @@ class Batch:
             reward += np.where(rate != 0, rate * self._points.evaluate(factor, self._space, states), 0)
         reward[:, ~np.isfinite(reward).all(axis=0)] = np.nan
         return reward
+
+
+def _bounded(earned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row has the values, and the last what they would be if nothing cancelled."""
+    is_lifted = (earned[0] > 1) & (earned[0] < 1 + ROUNDING)  # a probability, by rounding
+    return np.where(is_lifted, 1, earned[0]), ROUNDING * np.nan_to_num(earned[-1], posinf=0)
 
 
 def _long_run(steps: Steps, initial: np.ndarray, rates: np.ndarray, reward: np.ndarray, is_average: bool) -> np.ndarray:

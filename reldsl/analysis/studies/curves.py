@@ -33,16 +33,16 @@ def curves_in_time(solver: Solver, until: float | None = None) -> list[TimeCurve
     graph = solver.graph
     if not graph.up:
         raise RelError("the model has no down states")
-    found = {
-        r.measure.text: r.value for r in solvable(solver, [built_in(graph, "unavailability"), built_in(graph, "mttf")])
-    }
+    long_run = [built_in(graph, "unavailability"), built_in(graph, "mttf")]
+    found = {result.measure.text: result.value for result in solvable(solver, long_run, bool(graph.ageing_lines))}
     mttf, settled = found.get("mttf"), found.get("unavailability", 0.0)
     schedule = appointments(solver.binding)
     on_calendar = max(
         (float(3.2 * each.period + each.first - each.period if each.period else 1.2 * each.first) for each in schedule),
         default=0,
     )
-    settling = until or on_calendar or _settling_time(solver, settled)
+    ageing = (3 * mttf if mttf and mttf < math.inf else 1.0) if graph.ageing_lines else 0
+    settling = until or on_calendar or ageing or _settling_time(solver, settled)
     ends = {"unavailability": settling}
     if mttf is not None:
         ends["reliability"] = until or (3 * mttf if 0 < mttf < math.inf else settling)

@@ -156,23 +156,26 @@ def _resolved(study: Study, changes: tuple[tuple[str, str], ...] = ()) -> tuple[
     )
 
 
-def _piece_size(study: Study, grid: Grid) -> int:
+def batch_size(study: Study, varied: Collection[str]) -> int | None:
+    """How many values of these parameters to solve at once; None if they go one by one."""
     graph, measures, structural = _resolved(study)
-    varied = [axis for axis in grid.axes if axis.name in graph.parameters]
-    if any(axis.name not in structural for axis in varied) and have_fixed_conditions([m.expression for m in measures]):
+    if any(name not in structural for name in varied) and have_fixed_conditions([m.expression for m in measures]):
         with suppress(RelError):  # at fault at the file's own values
             if space := _small_space(Binding.lenient(graph)):
                 return max(16, _BATCH_NUMBERS // (space.size + 1) ** 2)
             if graph.is_markov and _is_modular(Binding.lenient(graph)):
                 return max(16, min(2_000, _MODULAR_NUMBERS // len(graph.variables)))
+    return None
+
+
+def _piece_size(study: Study, grid: Grid) -> int:
+    varied = [axis for axis in grid.axes if axis.name not in study.free_names]
+    if size := batch_size(study, [axis.name for axis in varied]):
+        return size
     times = grid.size // int(np.prod([len(axis.values) for axis in varied]))
-    return (
-        min(times, _MOST_TIMES)
-        if grid.axes[-1].name in study.free_names
-        else min(8 * times, _MOST_TIMES)
-        if times > 1
-        else 1
-    )
+    if grid.axes[-1].name in study.free_names:
+        return min(times, _MOST_TIMES)
+    return min(8 * times, _MOST_TIMES) if times > 1 else 1
 
 
 def _small_space(binding: Binding) -> StateSpace | None:

@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from reldsl.analysis.studies.grid import Axis, Grid
-from reldsl.analysis.studies.sweep import Piece, Study, gathered, solve_piece, sweep
-from reldsl.analysis.workers import Map
-from reldsl.errors import Diagnostic, UsageError, combined
+from reldsl.analysis.studies.search import Search
+from reldsl.errors import Diagnostic, UsageError
 from reldsl.language.expressions.arithmetic import COMPARISONS
-from reldsl.language.graph import Measure, ModelGraph
 
 _DIGITS = 10
 
@@ -60,47 +57,24 @@ class Answer:
     warnings: list[Diagnostic]
 
 
-def thresholds(
-    graph: ModelGraph, study: Study, sides: list[Measure], axis: Axis, requirement: Requirement, run_all: Map
-) -> Answer:
-    """Searches between each two neighbouring values of the axis that fall on different sides.
-
-    A parameter that shapes the model, and is given whole numbers, takes only those.
-    """
-    study = replace(study, is_strict=False)
-    values, warnings = np.unique(axis.values), list[Diagnostic]()
-
-    def meets(piece: Piece) -> np.ndarray:
-        if piece.failures:
-            raise combined(piece.diagnostics()[:1])
-        warnings.extend(piece.diagnostics())
-        return COMPARISONS[requirement.op](*piece.values)
-
-    def tried(value: float) -> tuple[bool, np.ndarray]:
-        piece = solve_piece((study, {axis.name: np.array([value])}))
-        return bool(meets(piece)[0]), piece.values[:, 0]
-
-    scan = gathered(list(sweep(study, Grid([Axis(axis.name, values)]), run_all)))
-    holds, found = meets(scan), []
-    is_stepped = axis.name in graph.structural([side.expression for side in sides]) and all(
-        map(float.is_integer, values)
-    )
+def thresholds(search: Search, requirement: Requirement) -> Answer:
+    """Searches between each two neighbouring values that fall on different sides."""
+    values, scan, meets = search.values, search.scan, COMPARISONS[requirement.op]
+    holds, found = meets(*scan), []
     for k in np.flatnonzero(holds[:-1] != holds[1:]):
         good, bad = (k, k + 1) if holds[k] else (k + 1, k)
-        met, missed = ((float(values[end]), scan.values[:, end]) for end in (good, bad))
-        best, (measure, _) = _last_that_meets(met, missed, tried, is_stepped)
+        met, missed = ((float(values[end]), scan[:, end]) for end in (good, bad))
+        best, (measure, _) = _last_that_meets(met, missed, search, meets)
         found.append(Threshold(best, float(measure), bool(good > bad)))
-    closest = int(np.nan_to_num(np.abs(scan.values[0] - scan.values[1]), nan=math.inf).argmin())
-    return Answer(found, bool(holds.any()), (float(values[closest]), float(scan.values[0, closest])), warnings)
+    closest = int(np.nan_to_num(np.abs(scan[0] - scan[1]), nan=math.inf).argmin())
+    return Answer(found, bool(holds.any()), (float(values[closest]), float(scan[0, closest])), search.warnings)
 
 
 Trial = tuple[float, np.ndarray]  # a value, and the two sides there
 
 
 @np.errstate(all="ignore")
-def _last_that_meets(
-    good: Trial, bad: Trial, tried: Callable[[float], tuple[bool, np.ndarray]], is_stepped: bool
-) -> Trial:
+def _last_that_meets(good: Trial, bad: Trial, search: Search, meets: Callable[..., bool]) -> Trial:
     """By false position in the Illinois form, and by halving wherever that is slow."""
     ends, widths, last = [bad, good], [math.inf] * 3, None
     gaps = [abs(float(np.subtract(*sides))) for _, sides in ends]
@@ -110,11 +84,12 @@ def _last_that_meets(
         share = gaps[0] / sum(gaps) if 0 < sum(gaps) < math.inf and widths[-1] < widths[-4] / 2 else 0.5
         nudge = min(0.5, 10.0 ** (1 - _DIGITS) * max(abs(best), abs(other)) / widths[-1])
         guesses = (other + (best - other) * part for part in (min(max(share, nudge), 1 - nudge), 0.5))
-        rounded = (float(guess // 1) if is_stepped else float(f"{guess:.{_DIGITS}g}") for guess in guesses)
+        rounded = (float(guess // 1) if search.is_stepped else float(f"{guess:.{_DIGITS}g}") for guess in guesses)
         middle = next((guess for guess in rounded if min(best, other) < guess < max(best, other)), None)
         if middle is None:
             break
-        holds, sides = tried(middle)
+        sides = search.at(middle)
+        holds = bool(meets(*sides))
         ends[holds], gaps[holds] = (middle, sides), abs(float(np.subtract(*sides)))
         gaps[not holds] /= 2 if holds == last else 1
         last = holds

@@ -64,6 +64,8 @@ class Outline:
                 scope |= {part.parts[0].text for part in parts if part and part.kind == "over"}
             elif kind == "measure" and parts[1]:
                 scope |= {formal.text for formal in parts[1].parts}
+            elif kind == "uncertain" and parts[0].kind == "call":  # its distribution is checked when it is resolved
+                parts = parts[0].parts[1:]
             elif kind == "parts":
                 scope |= set.intersection(*map(running_indices, parts[0].parts))
                 errors += self._check_part_line(current, component)

@@ -14,6 +14,7 @@ from reldsl.language.graph import Parameter
 from reldsl.language.meaning import delays
 from reldsl.language.meaning.bodies import Argument, Body, Key, Scope
 from reldsl.language.meaning.resolver import VARYING, Resolver
+from reldsl.language.meaning.uncertain import uncertain
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, forbid
 from reldsl.language.syntax.tree import Node, all_nodes
 
@@ -22,6 +23,8 @@ def declared_parameter(env: Resolver, declaration: Node) -> Value | Array:
     name, written, description = declaration.parts
     scope = Scope(env.root)
     body = env.settings.get(name.text) or written
+    if written and written.kind == "uncertain":
+        return _uncertain_parameter(env, declaration)
     found = env.resolve(body, scope) if body else None
     if written and body is not written and (written.kind == "array") > isinstance(found, Array):
         hint = f"set one element, as in `{name.text}[1]=0.1`, or all, as in `{name.text}=[0.1, 0.2]`"
@@ -39,6 +42,19 @@ def declared_parameter(env: Resolver, declaration: Node) -> Value | Array:
                 _note_lost_unit(env, full, value, Argument(written, scope), key)
         items[key] = register(env, full, value, name.span, description.text if description else "", is_set)
     return Array(items) if isinstance(found, Array) else items[()]
+
+
+def _uncertain_parameter(env: Resolver, declaration: Node) -> Value:
+    """A setting makes it certain."""
+    name, written, description = declaration.parts
+    scope, setting = Scope(env.root), env.settings.get(name.text)
+    value, uncertainty = uncertain(env, written.parts[0], scope)
+    if setting:
+        mean, value = value, forbid(env.value(setting, scope), VARYING, setting, "a parameter")
+        _warn_of_lost_unit(env, name.text, value, mean, written.span)
+    found = register(env, name.text, value, name.span, description.text if description else "", bool(setting))
+    env.parameters[name.text] = replace(env.parameters[name.text], uncertainty=None if setting else uncertainty)
+    return found
 
 
 def argument_value(env: Resolver, body: Body, name: str) -> Thing:
@@ -97,15 +113,18 @@ def register(env: Resolver, name: str, value: Value | None, span: Span, descript
 
 def _note_lost_unit(env: Resolver, name: str, value: Value, written: Argument, key: Key) -> None:
     """Warns where a plain number is set in place of a quantity with a unit."""
-    if value.dimension.written or not value.expr.is_const or not env.declared.unit:
+    if value.dimension.written or not env.declared.unit:
         return
     with suppress(RelError, AlreadyReported):  # the file's own value no longer has to make sense
         found = env.resolve(written.node, written.scope)
         own = env.as_value(found.items.get(key, value) if isinstance(found, Array) else found, written.node)
-        usual, dimension = (
-            arithmetic.as_float(env.evaluate(own.expr)) if not own.expr.uses & VARYING else 0,
-            own.dimension,
-        )
-        scale = units.scale(dimension.power, env.declared.unit, dimension.unit)
-        for slip in units.slips(f"`{name}={{}}`", value.expr.value, dimension.power, env.declared.unit, scale, usual):
-            env.slips.setdefault(written.node.span, slip)
+        _warn_of_lost_unit(env, name, value, own, written.node.span)
+
+
+def _warn_of_lost_unit(env: Resolver, name: str, value: Value, own: Value, span: Span) -> None:
+    if value.dimension.written or not value.expr.is_const or not env.declared.unit:
+        return
+    usual = arithmetic.as_float(env.evaluate(own.expr)) if not own.expr.uses & VARYING else 0
+    scale = units.scale(own.dimension.power, env.declared.unit, own.dimension.unit)
+    for slip in units.slips(f"`{name}={{}}`", value.expr.value, own.dimension.power, env.declared.unit, scale, usual):
+        env.slips.setdefault(span, slip)

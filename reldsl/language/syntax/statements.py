@@ -25,7 +25,7 @@ _ARROWS = frozenset({"ARROW", "BOTH_WAYS"})
 _OPERAND_ENDS = frozenset({"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT", "TRUE", "FALSE", "SAME"})
 _CONTINUING = _ARROWS | {
     *("COMMA", "PLUS", "MINUS", "TIMES", "SLASH", "POWER", "COMPARE", "EQUALS", "UPDATE"),
-    *("AND", "OR", "NOT", "IF", "ELSE", "COLON", "VBAR", "PROBABILITY"),
+    *("AND", "OR", "NOT", "IF", "ELSE", "COLON", "VBAR", "PROBABILITY", "TILDE"),
 }
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -15,9 +15,6 @@ from reldsl.errors import UsageError
 from reldsl.language.names import GREEK
 from reldsl.render.fonts import fallback_families
 from reldsl.render.mathematics.typeset import split_name
-
-if TYPE_CHECKING:
-    pass
 
 # Okabe and Ito's palette, which survives colour blindness. The dashes tell curves apart in grey.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]

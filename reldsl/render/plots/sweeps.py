@@ -56,7 +56,7 @@ def sweep_figure(
     figure = Figure(figsize=(max(5.2, 4.2 * columns), height * rows + 0.2), layout="constrained")
     projection = "3d" if kind is PlotKind.surface else None
     panels = (figure.add_subplot(rows, columns, k + 1, projection=projection) for k in range(count))
-    grid = Grid([_in_fitting_unit(axis, unit) for axis in grid.axes])
+    grid = Grid([in_fitting_unit(axis, unit) for axis in grid.axes])
     scales = [axis.scale(unit) for axis in grid.axes]
     labels = [with_unit(typeset(axis.name), scale.symbol) for axis, scale in zip(grid.axes, scales)]
     grid = Grid([replace(axis, values=axis.values / scale.size) for axis, scale in zip(grid.axes, scales)])
@@ -83,7 +83,7 @@ def sweep_figure(
     return figure
 
 
-def _in_fitting_unit(axis: Axis, unit: str | None) -> Axis:
+def in_fitting_unit(axis: Axis, unit: str | None) -> Axis:
     """Times that run into the thousands of their unit get a larger one."""
     if unit and axis.time_power is None and axis.name in ("t", "time"):
         axis = replace(axis, time_power=units.DURATION)

@@ -19,7 +19,7 @@ from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import overview
 from reldsl.analysis.studies.curves import curves_in_time
 from reldsl.analysis.studies.sensitivity import sensitivities
-from reldsl.analysis.summary import built_in, main_measures, summarise
+from reldsl.analysis.summary import built_in, main_measures, summarise, varying_measures
 from reldsl.analysis.symbolic.formulas import Options, closed_form
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError
@@ -32,11 +32,13 @@ from reldsl.render.mathematics import formulas
 from reldsl.render.mathematics.named_parts import has_integral, size
 from reldsl.render.plots import style as plots
 from reldsl.render.plots.importance import importance_figure
+from reldsl.render.plots.spreads import histograms
 from reldsl.render.plots.sweeps import sweep_figure
 from reldsl.render.plots.tornado import tornado
 from reldsl.render.tables import results
 from reldsl.render.tables.estimates import sensitivity_table
 from reldsl.render.tables.importance import cut_tables, rank_table
+from reldsl.render.tables.spreads import about_samples, spread_table
 from reldsl.render.tables.table import Table
 from reldsl.solvers.accuracy import LIKELIEST
 
@@ -45,6 +47,8 @@ _MOST_RANKED = 20  # parts
 _MOST_LISTED, _MOST_LISTED_OF_PARTS = 200, 30  # states
 _MOST_ANALYSED = 20_000  # states, for curves and sensitivities
 _LONGEST_FORMULA = 260  # symbols and numbers
+
+_MOST_SPREADS = 7
 
 
 @dataclass
@@ -78,6 +82,11 @@ class _Report:
             "Over time": self._curves,
             **({"Which parts matter": self._importance} if self._graph.part_count else {}),
             "Sensitivities": self._sensitivities,
+            **(
+                {"Uncertainty": self._uncertainty}
+                if any(p.uncertainty for p in self._graph.parameters.values())
+                else {}
+            ),
             "Closed forms": self._formulas,
             "Methods": self._methods,
         }
@@ -112,7 +121,7 @@ class _Report:
         if space is None or space.size > (_MOST_LISTED_OF_PARTS if self._graph.part_count else _MOST_LISTED):
             section.notes += results.structure(space) if space else []
             raise RelError(f"the table, which would have {f'{space.size:,}' if space else 'too many'} rows")
-        shares = None if space.binding.symbols else self._solver.flat.steady_state()
+        shares = None if space.binding.symbols or self._graph.ageing_lines else self._solver.flat.steady_state()
         section.tables.append(("", results.state_table(space, shares)))
 
     def _require_modest_size(self, command: str) -> None:
@@ -152,6 +161,16 @@ class _Report:
         self.warnings += [warning for each in found for warning in each.warnings]
         section.images.append(_embedded(plots.image(tornado(found), "svg")))
         section.tables += [(each.measure.text, sensitivity_table(self._graph, each)) for each in found]
+
+    def _uncertainty(self, section: Section) -> None:
+        from reldsl.analysis.studies.uncertainty import spreads_of
+
+        self._require_modest_size("uncertainty")
+        found = spreads_of(self._solver, varying_measures(self._solver)[:_MOST_SPREADS], None, 0)
+        self.warnings += found.warnings
+        section.images.append(_embedded(plots.image(histograms(found.spreads, self._graph.unit), "svg")))
+        section.tables.append(("", spread_table(self._graph, found)))
+        section.notes.append(f"From {about_samples(found)}. The other sections take each parameter at its mean.")
 
     def _formulas(self, section: Section) -> None:
         if not self._graph.up:

@@ -146,6 +146,7 @@ def parameter_table(binding: Binding) -> Table:
     written = with_unit_names(binding.graph).parameters
     for (name, value), parameter in zip(parameter_values(binding).items(), binding.graph.parameters.values()):
         definition = Printer()(written[name].definition or ZERO) if parameter.is_derived else ""
+        definition = f"the mean of {parameter.uncertainty.text}" if parameter.uncertainty else definition
         scale = units.scale(parameter.time_power, binding.graph.unit, parameter.unit)
         shown = str(value).lower() if isinstance(value, bool) else value and value / scale.size
         rows.append([name, shown, scale.symbol, definition, parameter.description])

@@ -11,6 +11,7 @@ import numpy as np
 
 from reldsl import limits
 from reldsl.analysis.studies.grid import Axis, Grid
+from reldsl.analysis.studies.optimum import Optimum
 from reldsl.analysis.studies.sweep import Piece
 from reldsl.analysis.studies.target import Answer, Requirement
 from reldsl.errors import Diagnostic
@@ -149,4 +150,29 @@ def write_thresholds(
             lines.append(f"{prefix}no value of {extent} meets `{requirement}`; the closest is {closest}")
         elif not answer.thresholds:
             lines.append(f"{prefix}`{requirement}` holds at all {len(axis.values)} values tried of {extent}")
+    return "\n".join(lines) + "\n"
+
+
+def write_optima(
+    graphs: Sequence[ModelGraph],
+    axis: Axis,
+    measure: Measure,
+    is_greatest: bool,
+    optima: Sequence[Optimum],
+    form: Format,
+) -> str:
+    named, skipped = list(zip(model_names(graphs), optima)), int(len(graphs) == 1)
+    if form is not Format.table:
+        rows: list[list[Cell]] = [[name, found.value, found.measure, found.end or None] for name, found in named]
+        return render(Table(["model", axis.name, measure.text, "end"][skipped:], [r[skipped:] for r in rows]), form)
+    lines = []
+    for name, found in named:
+        value = quantity(found.measure, units.scale(measure.time_power, graphs[0].unit))
+        place = f"{axis.name} = {quantity(found.value, axis.scale(graphs[0].unit))}"
+        line = f"`{measure.text}` is {'greatest' if is_greatest else 'least'} at {place} ({measure.text} = {value})"
+        if found.end == "flat":
+            line = f"`{measure.text}` is {value} at all {len(axis.values)} values tried of `{axis.name}`"
+        elif found.end:
+            line += f", at the {found.end} end of the range"
+        lines.append(f"{name}: {line}" if len(graphs) > 1 else line)
     return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""Open-PSA's numerical expressions. A random deviate is its mean."""
+"""Open-PSA's numerical expressions."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import math
 import re
 from collections.abc import Callable
 from functools import reduce
+from statistics import NormalDist
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.listing import called
+from reldsl.formats.readers.listing import called, written
 from reldsl.formats.readers.openpsa.elements import Element
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node, walk
 
@@ -24,6 +25,8 @@ _COUNTS = {
     "periodic-test": [4, 5, 11],
     "lognormal-deviate": [2, 3],
 }
+DEVIATES = {f"{family}-deviate": ("", "") for family in ("uniform", "normal", "beta")}  # with the keys of the arguments
+DEVIATES |= {"lognormal-deviate": ("mu = ", "sigma = "), "gamma-deviate": ("", "scale = ")}
 _UNARY = ("neg", "not", "abs", "exp", "log", "log10", "sqrt", "ceil", "floor", *_TRIGONOMETRY)
 _BINARY = ("mod", "pow", *_COMPARISONS, "uniform-deviate", "normal-deviate", "gamma-deviate", "beta-deviate")
 _COUNTS |= {tag: [1] for tag in _UNARY} | {tag: [2] for tag in _BINARY}
@@ -63,10 +66,10 @@ def arguments(element: Element) -> list[Element]:
 
 
 class Expressions:
-    """`parameter` gives the meaning of a reference to one."""
+    """`parameter` gives the meaning of a reference to one, and `uncertain` that of a deviate with this distribution."""
 
-    def __init__(self, parameter: Callable[[Element], Expr]) -> None:
-        self._parameter = parameter
+    def __init__(self, parameter: Callable[[Element], Expr], uncertain: Callable[[Element, str], Expr]) -> None:
+        self._parameter, self._uncertain = parameter, uncertain
 
     def __call__(self, element: Element) -> Expr:
         match element.tag:
@@ -89,6 +92,8 @@ class Expressions:
                 return reduce(
                     lambda rest, pair: node("if", (_holds(pair[0]), pair[1], rest)), reversed(pairs), self(otherwise)
                 )
+            case tag if tag in DEVIATES:
+                return self._uncertain(element, self.distribution(element))
             case "histogram":
                 first, *bins = element.exactly(max(2, len(element.content)))
                 ends, weights = zip(*(map(self, each.exactly(2)) for each in bins))
@@ -97,6 +102,21 @@ class Expressions:
                 )
                 return over(plus(*terms), times(number(2), plus(*weights)))
         return _applied(element, list(map(self, arguments(element))))
+
+    def distribution(self, deviate: Element) -> str:
+        args = list(map(self, arguments(deviate)))
+        family, keys = deviate.tag.removesuffix("-deviate"), DEVIATES[deviate.tag]
+        if len(args) == 3:
+            keys, args = ("mean = ", "error_factor = "), [args[0], _error_factor(args[1], args[2], deviate)]
+        return f"{family}({', '.join(key + written(value) for key, value in zip(keys, args))})"
+
+
+def _error_factor(factor: Expr, level: Expr, deviate: Element) -> Expr:
+    """At the level of 95%."""
+    if level.op != "free" or not _NUMBER.fullmatch(level.value) or not 0.5 < float(level.value) < 1:
+        raise RelError("the level of a lognormal deviate must be a plain number between 0.5 and 1", deviate.span)
+    power = NormalDist().inv_cdf(0.95) / NormalDist().inv_cdf(float(level.value))
+    return factor if power == 1 else called("pow", factor, number(power))
 
 
 def _holds(value: Expr) -> Expr:
@@ -126,7 +146,7 @@ def _applied(element: Element, args: list[Expr]) -> Expr:
             return {"add": plus, "sub": less, "mul": times}[tag](*args)  # type: ignore[operator]
         case "div":
             return reduce(over, args)
-        case "mean" | "uniform-deviate":
+        case "mean":
             return over(plus(*args), number(len(args)))
         case "neg" | "abs" | "exp" | "log" | "log10" | "sqrt" | "ceil" | "floor" | "pow" | "min" | "max":
             return called(tag, *args)
@@ -136,16 +156,6 @@ def _applied(element: Element, args: list[Expr]) -> Expr:
             return make(tag, *map(_holds, args))
         case "ite":
             return node("if", (_holds(first), *args[1:]))
-        case "normal-deviate":
-            return first
-        case "lognormal-deviate":
-            return (
-                first if len(args) == 3 else called("exp", plus(first, over(called("pow", last, number(2)), number(2))))
-            )
-        case "gamma-deviate":
-            return times(*args)
-        case "beta-deviate":
-            return over(first, plus(*args))
         case "exponential":
             return _failed_by(times(*args))
         case "GLM":

@@ -7,13 +7,14 @@ import math
 from collections.abc import Sequence
 
 from reldsl import limits
-from reldsl.errors import LimitError, RelError, Source, UsageError
+from reldsl.errors import LimitError, RelError, Source, Span, UsageError
 from reldsl.formats.readers.listing import Listing, called, described, in_order, written
 from reldsl.formats.readers.openpsa.common_causes import shares_by_level
 from reldsl.formats.readers.openpsa.definitions import REFERENCES, Definition, Definitions, descendants
 from reldsl.formats.readers.openpsa.elements import Element
 from reldsl.formats.readers.openpsa.events import COMPONENTS, process_of
 from reldsl.formats.readers.openpsa.expressions import (
+    DEVIATES,
     Expressions,
     number,
     plus,
@@ -39,6 +40,7 @@ class _Writer:
         self._defined = Definitions(sources, listing)
         self._in_time: set[Expr] = set()  # the parameters that depend on the mission time
         self._is_frozen = False
+        self._deviates: dict[Span, tuple[str, str]] = {}  # a name and a distribution for each one inside an expression
         events = [event for event in self._defined.of_kind("basic-event") if not event.group]
         self._processes = {event: process for event in events if (process := self._process(event))}
         listing.title(self._defined.title)
@@ -56,6 +58,9 @@ class _Writer:
             self._write_event(event)
         for group in self._defined.of_kind("group"):
             self._write_group(group)
+        listing.gap()
+        for span, (name, distribution) in self._deviates.items():
+            listing.add(f"param {name} ~ {distribution}", span)
         self._write_gates(down)
 
     def _expressions(self, user: Definition) -> Expressions:
@@ -65,7 +70,12 @@ class _Writer:
                 raise without_formula(reference)
             return free(found.name)
 
-        return Expressions(parameter)
+        def uncertain(deviate: Element, distribution: str) -> Expr:
+            if deviate.span not in self._deviates:
+                self._deviates[deviate.span] = self._defined.names.new(f"{user.name}_value"), distribution
+            return free(self._deviates[deviate.span][0])
+
+        return Expressions(parameter, uncertain)
 
     def _declare(self, definition: Definition, line: str) -> None:
         self.listing.add(line + described(definition.about), definition.element.span)
@@ -88,14 +98,17 @@ class _Writer:
             arguments = self._test_arguments(parameter)
             if arguments == 11 or (arguments == 5 and parameter not in in_formulas):
                 continue  # an event that takes it whole becomes that process
-            value = self._expressions(parameter)(content)
-            if self._depends_on_time(value):
-                self._in_time.add(free(parameter.name))
+            if content.tag in DEVIATES:
+                given = f"~ {self._expressions(parameter).distribution(content)}"
+            else:
+                value = self._expressions(parameter)(content)
+                given = f"= {written(value)}"
+                self._in_time |= {free(parameter.name)} if self._depends_on_time(value) else set()
             if (unit := parameter.element.attributes.get("unit", "")) in _OTHER_UNITS:
                 self.listing.warn(
                     f"the unit `{unit}` is not converted, and the mission time is in hours", parameter.element.span
                 )
-            self._declare(parameter, f"param {parameter.name} = {written(value)}")
+            self._declare(parameter, f"param {parameter.name} {given}")
         for house in self._defined.of_kind("house-event"):
             value = truth(house.element.content[0]) if house.element.exactly(0, 1) else ZERO
             self._declare(house, f"param {house.name} = {written(value)}")
