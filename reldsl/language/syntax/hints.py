@@ -6,11 +6,10 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from lark import Token
-
 from reldsl.errors import Diagnostic, Source, Span
 from reldsl.language import names, units
 from reldsl.language.syntax.statements import DECLARATIONS, KEYWORDS
+from reldsl.language.syntax.tokens import Token
 
 # Tried in order, on the statement with its quoted texts blanked: pattern, cause, fix. \1 is the first group.
 _HABITS = [
@@ -94,11 +93,11 @@ def foreign_file(source: Source) -> Diagnostic | None:
 
 
 def decimal_comma(source: Source, left: Token, right: Token) -> Diagnostic:
-    for grouped in _THOUSANDS.finditer(source.text, max(0, (left.start_pos or 0) - 40), (right.end_pos or 0) + 40):
-        if grouped.start() <= (left.start_pos or 0) < grouped.end():
+    for grouped in _THOUSANDS.finditer(source.text, max(0, left.start_pos - 40), right.end_pos + 40):
+        if grouped.start() <= left.start_pos < grouped.end():
             hint = f"write `{grouped[0].replace(',', '')}` or `{grouped[0].replace(',', '_')}`"
             return Diagnostic("a number has no commas between its thousands", Span(source, *grouped.span()), hint)
-    span = Span(source, left.start_pos or 0, right.end_pos or 0)
+    span = Span(source, left.start_pos, right.end_pos)
     whole = left.replace(".", "") if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", left) else left  # as in `1.000,5`
     if not re.fullmatch(r"[\d_]+", whole) or "." in right:
         message = "a comma between two numbers needs a space here, so that it is no decimal comma"
@@ -114,7 +113,7 @@ def tight_commas(tokens: list[Token]) -> list[tuple[Token, Token]]:
     return [
         (left, right)
         for left, comma, right in zip(tokens, tokens[1:], tokens[2:])
-        if left.type == right.type == "NUMBER" and comma == "," and right.start_pos == (left.end_pos or 0) + 1
+        if left.type == right.type == "NUMBER" and comma == "," and right.start_pos == left.end_pos + 1
     ]
 
 
@@ -122,7 +121,7 @@ def explain(source: Source, tokens: list[Token], position: int, expected: Collec
     """`position` is that of the first token that does not fit, or len(tokens) where the statement ends early."""
     at_end = position == len(tokens)
     token = tokens[-1] if at_end else tokens[position]
-    here = Span(source, (token.end_pos if at_end else token.start_pos) or 0, token.end_pos or 0)
+    here = Span(source, (token.end_pos if at_end else token.start_pos), token.end_pos)
     if habit := _foreign_habit(source, tokens) or _exchange_with_part(source, tokens, position):
         return habit
     for left, right in tight_commas(tokens[max(0, position - 2) : position + 2]):
@@ -140,16 +139,16 @@ def explain(source: Source, tokens: list[Token], position: int, expected: Collec
 
 
 def _span(source: Source, token: Token) -> Span:
-    return Span(source, token.start_pos or 0, token.end_pos or 0)
+    return Span(source, token.start_pos, token.end_pos)
 
 
 def _foreign_habit(source: Source, tokens: list[Token]) -> Diagnostic | None:
-    start = tokens[0].start_pos or 0
+    start = tokens[0].start_pos
     pieces, end = [], start
     for token in tokens[:500]:
-        gap = " " * ((token.start_pos or 0) - end)
+        gap = " " * (token.start_pos - end)
         pieces.append(gap + (" " * len(token) if token.type == "STRING" or len(token) > 100 else token))
-        end = token.end_pos or 0
+        end = token.end_pos
     text = "".join(pieces)
     if tokens[0] in DECLARATIONS and "=>" in text and "->" not in text and tokens[1:2] == ["when"]:
         return Diagnostic("this is not a comparison", Span(source, start + text.index("=>"), end), "write `>=`")
@@ -177,7 +176,7 @@ def _misspelt_keyword(source: Source, tokens: list[Token], position: int) -> Dia
 
 
 def _text(source: Source, tokens: list[Token]) -> str:
-    return Span(source, tokens[0].start_pos or 0, tokens[-1].end_pos or 0).text if tokens else ""
+    return Span(source, tokens[0].start_pos, tokens[-1].end_pos).text if tokens else ""
 
 
 def _broken_line(source: Source, tokens: list[Token], position: int) -> Diagnostic | None:
@@ -285,7 +284,7 @@ def _value_as_effect(source: Source, tokens: list[Token], position: int) -> Diag
         hint = f"write `{before} = {after}`"
     else:
         return None
-    span = Span(source, tokens[start].start_pos or 0, tokens[k - 1].end_pos or 0)
+    span = Span(source, tokens[start].start_pos, tokens[k - 1].end_pos)
     return Diagnostic("the right of `->` says what changes, and this is only a value", span, hint)
 
 

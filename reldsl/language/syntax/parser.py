@@ -3,48 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from functools import cache
-from importlib.resources import files
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedToken
-from lark.lexer import LexerThread
-
 from reldsl import limits
 from reldsl.errors import Diagnostic, LimitError, RelError, Source, Span, combined
-from reldsl.files import cache_file
 from reldsl.language import names
 from reldsl.language.syntax import hints, statements
+from reldsl.language.syntax.grammar import Misfit, Shape, shape_of, tokens_of
+from reldsl.language.syntax.tokens import Token
 from reldsl.language.syntax.tree import Node, ParsedFile
-
-
-@cache
-def _lark() -> Lark:
-    grammar = files("reldsl.grammars").joinpath("rel.lark").read_text("utf-8")
-    starts = ["statement", "expression", "stray"]
-    tables = cache_file("parser") or False  # building them takes longer than solving a small model
-    return Lark(grammar, parser="lalr", lexer="basic", start=starts, propagate_positions=True, cache=tables)
-
-
-def _tokens(source: Source) -> Iterator[Token]:
-    tokens = LexerThread.from_text(_lark().parser.lexer, source.text).lex(None)
-    own_names = set(re.findall(r"(?<![\w.])(?:_[0-9]{3})+\b", source.text))
-    return _with_names_apart(tokens, own_names) if own_names else tokens
-
-
-def _with_names_apart(tokens: Iterator[Token], own_names: set[str]) -> Iterator[Token]:
-    """`2_000` is 2 times `_000` in a file that has that name."""
-    for token in tokens:
-        digits, start = token.partition("_")[0], token.start_pos or 0
-        if token.type == "NUMBER" and token[len(digits) :] in own_names:
-            yield Token(
-                "NUMBER", digits, start, token.line, token.column, token.line, token.column, start + len(digits)
-            )
-            token = token.update("NAME", token[len(digits) :])
-            token.start_pos = start + len(digits)
-        yield token
 
 
 def parse_file(source: Source) -> ParsedFile:
@@ -52,14 +21,14 @@ def parse_file(source: Source) -> ParsedFile:
         raise combined([foreign])
     parsed = ParsedFile([], [], set())
     bodies: list[tuple[list[Node], Token | None, Node | None]] = [(parsed.statements, None, None)]
-    for tokens in statements.split(_tokens(source)):
+    for tokens in statements.split(tokens_of(source.text)):
         if len(parsed.errors) >= limits.ERRORS:
             raise combined(parsed.errors)
         if tokens[0].type == "RBRACE":
             if len(bodies) > 1:
                 _, _, opened = bodies.pop()
                 if opened and opened.kind == "component":
-                    opened.span = Span(source, opened.span.start, tokens[0].end_pos or 0)
+                    opened.span = Span(source, opened.span.start, tokens[0].end_pos)
             elif not {"for", "component"} & parsed.broken_names:
                 parsed.errors.append(Diagnostic("this `}` closes no loop and no component", _span(source, tokens[0])))
             continue
@@ -85,7 +54,7 @@ def parse_file(source: Source) -> ParsedFile:
 
 
 def parse_expression(source: Source) -> Node:
-    tokens = [token for token in _tokens(source) if token.type != "NEWLINE"]
+    tokens = [token for token in tokens_of(source.text) if token.type != "NEWLINE"]
     if not tokens:
         raise RelError("expected a value, found nothing", Span(source, 0, 0))
     return _parse(source, tokens, "expression")
@@ -100,17 +69,12 @@ def _declared_by(tokens: list[Token]) -> set[str]:
 
 def _parse(source: Source, tokens: list[Token], start: str) -> Node:
     statements.settle_keywords(tokens)
-    _check_brackets(source, tokens)
-    parser = _lark().parse_interactive("", start=start)
-    position = 0
-    try:
-        for token in tokens:
-            parser.feed_token(token)
-            position += 1
-        tree = parser.feed_eof(tokens[-1])
-    except UnexpectedToken as problem:
-        raise combined([hints.explain(source, tokens, position, problem.expected)]) from None
-    node = _convert(source, tree, 0)
+    if len(tokens) > limits.NESTING:
+        _check_brackets(source, tokens)
+    shape = shape_of(tuple([token.type for token in tokens]), start)
+    if isinstance(shape, Misfit):
+        raise combined([hints.explain(source, tokens, shape.position, shape.expected)])
+    node = _filled(source, tokens, shape, 0)
     _check_commas(source, tokens)
     return node
 
@@ -129,7 +93,7 @@ def _too_deep(span: Span) -> RelError:
 
 def _check_commas(source: Source, tokens: list[Token]) -> None:
     """Refuses a comma that parses, but may be a decimal comma: among rates, or in `[0,1, 0,2]`."""
-    pairs = hints.tight_commas(tokens)
+    pairs = "," in tokens and hints.tight_commas(tokens)
     if not pairs:
         return
     is_transition = any(token.type in ("ARROW", "BOTH_WAYS") for token in tokens)
@@ -155,15 +119,14 @@ def _span(source: Source, located: Any) -> Span:
     return Span(source, located.start_pos, located.end_pos)
 
 
-def _convert(source: Source, tree: Any, depth: int) -> Any:
-    if tree is None:
-        return None
-    if not isinstance(tree, Tree):
-        return Node(tree.type, _span(source, tree), text=_token_text(tree))
-    span = _span(source, tree.meta)
+def _filled(source: Source, tokens: list[Any], shape: Shape, depth: int) -> Node:
+    kind, first, last, inner = shape
+    span = Span(source, tokens[first].start_pos, tokens[last].end_pos)
+    if inner is None:
+        return Node(kind, span, [], _token_text(kind, tokens[first].value))
     if depth > 3 * limits.NESTING:
         raise _too_deep(span)
-    return Node(str(tree.data), span, [_convert(source, child, depth + 1) for child in tree.children])
+    return Node(kind, span, [part and _filled(source, tokens, part, depth + 1) for part in inner])
 
 
 _PLAIN_SIGNS = str.maketrans(
@@ -172,10 +135,11 @@ _PLAIN_SIGNS = str.maketrans(
 )
 
 
-def _token_text(token: Token) -> str:
-    if token.type == "NAME":
-        return names.canonical(token.value)
-    if token.type == "STRING":
-        text = re.sub(r'\\(["\\])', r"\1", token[1:-1])
+@lru_cache(maxsize=16_384)
+def _token_text(kind: str, written: str) -> str:
+    if kind == "NAME":
+        return names.canonical(written)
+    if kind == "STRING":
+        text = re.sub(r'\\(["\\])', r"\1", written[1:-1])
         return re.sub("[\0-\x1f\x7f-\x9f\ufffe\uffff\xa0]", " ", text)
-    return token.translate(_PLAIN_SIGNS).replace("_", "")
+    return written.translate(_PLAIN_SIGNS).replace("_", "")

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from lark import Token
-
 from reldsl.language import units
 from reldsl.language.names import RESERVED
+from reldsl.language.syntax.tokens import Token, token_at
 
 _FIRST_DECLARATIONS = frozenset(
     {"model", "units", "param", "let", "clock", "up", "degraded", "down", "state", "var", "initial", "measure"}
@@ -86,7 +85,7 @@ def _layout(first: list[Token], later: deque[list[Token]]) -> list[Token]:
     ):
         line = later.popleft()
         is_between_rows = len(statement) > 2 and line[0].type != "RBRACE"
-        statement += [Token.new_borrow_pos("NEWLINE", "\n", statement[-1])] * is_between_rows + line
+        statement += [token_at("NEWLINE", "\n", statement[-1].end_pos)] * is_between_rows + line
     return statement
 
 
