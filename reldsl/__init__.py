@@ -22,5 +22,12 @@ def __getattr__(name: str) -> Any:
     return getattr(import_module("reldsl.model"), name)
 
 
+def load_ipython_extension(shell: Any) -> None:
+    """For `%load_ext reldsl`."""
+    from reldsl.editor.notebook import register
+
+    register(shell)
+
+
 def __dir__() -> list[str]:
     return __all__

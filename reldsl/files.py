@@ -16,11 +16,11 @@ from reldsl import limits
 from reldsl.errors import RelError, Source, Span, UsageError
 
 _BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 _OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 
@@ -55,14 +55,29 @@ def clean_source(name: str, text: str) -> Source:
 
 def decode(data: bytes, name: str) -> str:
     start = Span(Source(name, ""), 0, 0)
-    encoding = _marked_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(_encoding(data), "strict" if _marked_encoding(data) else "replace").removeprefix("\ufeff")
     except UnicodeDecodeError:
-        text = "\0" if encoding else _decode_code_page(data)
+        text = "\0"
     if re.search("[\0-\x08\x0e-\x19]", text):
         raise RelError("this is not a text file", start, "save it as plain text, in UTF-8")
     return text
+
+
+def encoded_like(data: bytes, text: str, name: str) -> bytes:
+    """The text with the encoding, the byte order mark and the commonest line end of `data`."""
+    encoding = _encoding(data)
+    try:
+        old = data.decode(encoding)
+        ends = re.findall("\r\n|\n|\r", old)
+        end = max(("\n", "\r\n", "\r"), key=ends.count)
+        return ("\ufeff" * old.startswith("\ufeff") + text.replace("\n", end)).encode(encoding)
+    except UnicodeError:
+        raise RelError(f"{name} cannot be written back in its own encoding", hint="save it in UTF-8") from None
+
+
+def _encoding(data: bytes) -> str:
+    return (_marked_encoding(data) or "utf-8") if is_unicode(data) else _code_page(data)
 
 
 def is_unicode(data: bytes) -> bool:
@@ -81,15 +96,15 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(data: bytes) -> str:
+def _code_page(data: bytes) -> str:
     """Western text has its accents one or two at a time; longer runs are another script, and worth detecting."""
     if re.search(rb"[\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         from charset_normalizer import from_bytes
 
         best = from_bytes(data, cp_isolation=["cp1252", *_OTHER_CODE_PAGES]).best()
         if best is not None:
-            return str(best)
-    return data.decode("cp1252", errors="replace")
+            return best.encoding
+    return "cp1252"
 
 
 def cache_file(name: str) -> str | None:
@@ -100,6 +115,18 @@ def cache_file(name: str) -> str | None:
     except (OSError, RuntimeError):
         return None
     return str(folder / name)
+
+
+Stamp = tuple[int, int, int] | None
+
+
+def stamp(path: str) -> Stamp:
+    """It changes when the file does, and is None while there is none."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 def ending(path: str | os.PathLike[str]) -> str:

@@ -18,9 +18,12 @@ from reldsl.cli import (
     draw,
     equations,
     examples,
+    fmt,
     formula,
     importance,
     importing,
+    lsp,
+    preview,
     report,
     sensitivity,
     simulate,
@@ -46,6 +49,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "importance": importance.importance,
     "simulate": simulate.simulate,
     "report": report.report,
+    "preview": preview.preview,
+    "fmt": fmt.fmt,
+    "lsp": lsp.lsp,
     "examples": examples.examples,
 }
 for _name, _command in _COMMANDS.items():

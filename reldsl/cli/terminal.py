@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -98,7 +97,7 @@ def run_or_watch(action: Callable[[list[Source]], None], path: str, is_watching:
         raise UsageError("`--watch` needs a file, not the standard input")
     watched = [path]
     while True:
-        before, read = {name: _stamp(name) for name in watched}, list[Source]()
+        before, read = {name: files.stamp(name) for name in watched}, list[Source]()
         if sys.stdout.isatty():
             print("\x1b[2J\x1b[H", end="", flush=True)
         try:
@@ -107,16 +106,10 @@ def run_or_watch(action: Callable[[list[Source]], None], path: str, is_watching:
             show(error.diagnostics)
         sys.stdout.flush()
         watched = files_of(read) or watched
-        seen = {name: before.get(name) or _stamp(name) for name in watched}
+        seen = {name: before.get(name) or files.stamp(name) for name in watched}
         tell(f"watching {', '.join(watched)}; Ctrl-C stops")
-        while all(_stamp(name) in (seen[name], None) for name in watched):  # an editor may remove a file as it saves
+        while all(
+            files.stamp(name) in (seen[name], None) for name in watched
+        ):  # an editor may remove a file as it saves
             time.sleep(_POLL_SECONDS)
         time.sleep(_POLL_SECONDS / 4)
-
-
-def _stamp(path: str) -> tuple[int, int, int] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino

@@ -10,6 +10,7 @@ from pathlib import Path
 from reldsl import files
 from reldsl.errors import Diagnostic, Source, UsageError, warning
 from reldsl.formats.readers.detection import draft_of
+from reldsl.language.formatting.layout import laid_out
 
 _BY_ENDING = {
     "sm": "prism",
@@ -46,7 +47,7 @@ def imported(
 
             draft = explicit.read(first, next(iter(sources.get("labels", [])), None))
             draft.warnings += _unread_files(first, sources.get("unread", []))
-        return draft.as_text(down, initial), draft.warnings
+        return laid_out(Source("", draft.as_text(down, initial))), draft.warnings
     if initial or sheet:
         raise UsageError("`--initial` and `--sheet` are for tables and matrices")
     if kind == "prism":
@@ -61,7 +62,7 @@ def imported(
         from reldsl.formats.readers.openpsa import model as openpsa
 
         listing = openpsa.read(sources[kind], down)
-    return listing.checked(), listing.warnings
+    return laid_out(Source("", listing.checked())), listing.warnings
 
 
 def _unread_files(transitions: Source, named: list[Source]) -> list[Diagnostic]:

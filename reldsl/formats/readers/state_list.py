@@ -239,7 +239,7 @@ class Draft:
         for key, state in self.states.items():
             about = ": ".join(filter(None, [state.label if state.label != named[key] else "", state.description]))
             rows.append([state.kind or usual, named[key], quoted(about) if about else ""])
-        return _in_columns(rows)
+        return [" ".join(row) for row in rows]
 
     def _step_lines(self, named: dict[str, str], taken: set[str]) -> list[str]:
         events = {step.event: "" for step in self.steps if step.event}
@@ -250,7 +250,7 @@ class Draft:
             rate = self._full_rate(step, time_unit)
             ending = [step.event and f"as {events[step.event]}", step.description and quoted(step.description)]
             rows.append([named[step.source], "->", named[step.target], ":", " ".join([rate, *filter(None, ending)])])
-        return _in_columns(rows) if len(rows) < 2_000 else [" ".join(row) for row in rows]
+        return [" ".join(row) for row in rows]
 
     def _add_warnings(self) -> None:
         if not any(state.kind for state in self.states.values()):
@@ -304,8 +304,3 @@ def _safe_name(label: str, taken: set[str]) -> str:
         name = f"{stem}_{count}" if stem not in FIRST_KEYWORDS or count > 2 else f"{stem}_state"
     taken.add(name)
     return name
-
-
-def _in_columns(rows: list[list[str]]) -> list[str]:
-    widths = [min(30, max(map(len, column))) for column in zip(*rows)]
-    return [" ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]

@@ -22,7 +22,7 @@ FAMILIES = {
     "normal": ("mean", "sigma"),
 }
 # Other ways to give an argument.
-_STANDS_FOR = {
+OTHER_ARGUMENTS = {
     "lognormal": {"median": "mu", "mean": "mu", "error_factor": "sigma"},
     "gamma": {"mean": "rate", "scale": "rate"},
     "beta": {"alpha": "a", "beta": "b"},
@@ -53,7 +53,7 @@ def _given(call: Node) -> tuple[str, dict[str, Node]]:
     if family not in FAMILIES:
         hint = names.suggestion(family, FAMILIES) or f"there are {', '.join(FAMILIES)}; for a plain value write `=`"
         raise RelError("`~` takes the distribution of an uncertain parameter", call.span, hint)
-    expected, others = FAMILIES[family], _STANDS_FOR.get(family, {})
+    expected, others = FAMILIES[family], OTHER_ARGUMENTS.get(family, {})
     usual = "median = 1e-4, error_factor = 3" if family == "lognormal" else ", ".join(expected)
     form = f"write `{family}({usual})`" + f"; its arguments are {', '.join([*expected, *others])}" * bool(others)
     given: dict[str, Node] = {}
@@ -93,7 +93,7 @@ def _in_order(family: str, given: dict[str, Expr]) -> tuple[Expr, ...]:
     if family == "gamma" and "rate" not in given:
         scale = given.get("scale") or make("div", given["mean"], given["shape"])
         return given["shape"], make("div", ONE, scale)
-    given = {_STANDS_FOR.get(family, {}).get(key, key): value for key, value in given.items()}
+    given = {OTHER_ARGUMENTS.get(family, {}).get(key, key): value for key, value in given.items()}
     return tuple(given[key] for key in FAMILIES[family])
 
 

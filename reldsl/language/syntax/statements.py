@@ -21,7 +21,7 @@ FIRST_KEYWORDS = KEYWORDS - (DECLARATIONS - _FIRST_DECLARATIONS) - {"by", "now",
 _NOT_A_CREW = _AFTER_ARROW | RESERVED | {"per", "now"}
 _WITH_BODY = ("for", "component")
 _ARROWS = frozenset({"ARROW", "BOTH_WAYS"})
-_OPERAND_ENDS = frozenset({"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT", "TRUE", "FALSE", "SAME"})
+OPERAND_ENDS = frozenset({"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT", "TRUE", "FALSE", "SAME"})
 _CONTINUING = _ARROWS | {
     *("COMMA", "PLUS", "MINUS", "TIMES", "SLASH", "POWER", "COMPARE", "EQUALS", "UPDATE"),
     *("AND", "OR", "NOT", "IF", "ELSE", "COLON", "VBAR", "PROBABILITY", "TILDE"),
@@ -122,7 +122,7 @@ def settle_keywords(statement: list[Token]) -> None:
             token.type = "NAME"
         elif token == "per" and 0 < position < len(statement) - 1:
             following = statement[position + 1]
-            if statement[position - 1].type in _OPERAND_ENDS and (
+            if statement[position - 1].type in OPERAND_ENDS and (
                 following.type == "NUMBER" or following in units.NAMES
             ):
                 token.type = "SLASH"
@@ -135,15 +135,15 @@ def _is_keyword(statement: list[Token], position: int, past_arrow: bool) -> bool
     previous = statement[position - 1]
     following = statement[position + 1] if position + 1 < len(statement) else None
     if word in _AFTER_ARROW:
-        return past_arrow and previous.type in _OPERAND_ENDS | {"NOW"}
+        return past_arrow and previous.type in OPERAND_ENDS | {"NOW"}
     if word == "in":
         before = statement[position - 2] if position > 1 else None
         return before == "for" or (statement[0].type == "PART" and previous.type == "NAME" and before in ("[", ","))
     if word == "now":
-        return past_arrow and previous.type in _OPERAND_ENDS and _ends_untimed_line(statement, position)
+        return past_arrow and previous.type in OPERAND_ENDS and _ends_untimed_line(statement, position)
     if word == "by":
         is_name_next = following is not None and following.isidentifier() and following not in _NOT_A_CREW
-        return (past_arrow or statement[0].type == "CREW") and previous.type in _OPERAND_ENDS | {"NOW"} and is_name_next
+        return (past_arrow or statement[0].type == "CREW") and previous.type in OPERAND_ENDS | {"NOW"} and is_name_next
     if word == "when":
         return position == 1 and previous.type in ("UP", "DEGRADED", "DOWN")
     if word == "bool":

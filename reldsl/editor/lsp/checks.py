@@ -1,0 +1,39 @@
+"""The errors and warnings of a text that is being typed."""
+
+from __future__ import annotations
+
+from reldsl import limits, notices
+from reldsl.compiler.binding import Binding
+from reldsl.errors import Declined, Diagnostic, LimitError, RelError, Source
+from reldsl.language.builder import build
+from reldsl.language.graph import ModelGraph
+from reldsl.language.meaning.outline import outline_of
+from reldsl.model import Workbench
+
+
+def check_text(source: Source) -> tuple[list[Diagnostic], ModelGraph | None]:
+    """Those that need no states; and the model, if it has no error."""
+    if len(source.text) > limits.FILE_BYTES:
+        return [Diagnostic(f"this file is larger than the limit of {limits.FILE_BYTES:,} bytes")], None
+    try:
+        outline = outline_of(source)
+        if all(statement.kind in ("component", "use") for statement in outline.model.statements):
+            return [*outline.errors, *outline.warnings], None  # a library, or a file that is still empty
+        graph = build(source)
+    except RelError as error:
+        return list(error.diagnostics), None
+    return [*graph.slips, *graph.warnings], graph
+
+
+def check_states(graph: ModelGraph) -> list[Diagnostic]:
+    """Those of `reldsl check`, as far as a few states show them."""
+    if graph.part_count > limits.EDITOR_STATES:
+        return []
+    try:
+        with notices.heard_by(lambda heard: None):
+            Binding.lenient(graph).check()
+            return Workbench(graph, limits.EDITOR_STATES).check().warnings
+    except (LimitError, Declined):
+        return []
+    except RelError as error:
+        return list(error.diagnostics)

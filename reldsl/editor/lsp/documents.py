@@ -1,0 +1,76 @@
+"""The open files, and what is known of each."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+
+from lsprotocol import types
+from pygls import uris
+from pygls.workspace import PositionCodec, Workspace
+
+from reldsl.editor.lsp.checks import check_text
+from reldsl.editor.lsp.places import Places
+from reldsl.editor.lsp.sources import source_of, with_plain_ends
+from reldsl.editor.lsp.symbols import Symbols
+from reldsl.errors import Diagnostic, RelError, Source, Span
+from reldsl.language.meaning.outline import outline_of
+
+
+class Document:
+    """One version of a file. `texts` and `addresses` are those of all open files, by their paths."""
+
+    def __init__(self, path: str, texts: dict[str, str], addresses: dict[str, str], codec: PositionCodec) -> None:
+        self.source = source_of(path, texts)
+        self._texts, self._addresses, self._codec = texts, addresses, codec
+        self._places: dict[Source, Places] = {}
+        self.diagnostics, self.graph = check_text(self.source)
+
+    @cached_property
+    def symbols(self) -> Symbols:
+        with suppress(RelError):  # past a limit
+            return Symbols(outline_of(self.source))
+        return Symbols(outline_of(Source(self.source.name, "")))
+
+    def places(self, source: Source) -> Places:
+        if source not in self._places:
+            self._places[source] = Places(self._texts.get(source.name, source.text), self._codec)
+        return self._places[source]
+
+    def offset(self, position: types.Position) -> int:
+        return self.places(self.source).offset(position)
+
+    def range(self, span: Span) -> types.Range:
+        return self.places(span.source).range(span.start, span.end)
+
+    def location(self, span: Span) -> types.Location:
+        name = span.source.name
+        return types.Location(self._addresses.get(name) or uris.from_fs_path(name) or name, self.range(span))
+
+    def reported(self, found: Diagnostic) -> types.Diagnostic:
+        """A fault in a used file shows at the `use`, and leads there."""
+        spans = [span for span in (found.span, *found.within) if span and span.source in self.source.bundle()]
+        message = found.message + (f"\nhelp: {found.hint}" if found.hint else "")
+        own = [span for span in spans if span.source is self.source]
+        if spans and not own:
+            message = f"in {spans[0].source.name}:{spans[0].line}: {message}"
+        here = own[-1] if own else self._use_of(spans[0].source if spans else self.source)
+        related = [types.DiagnosticRelatedInformation(self.location(span), "here") for span in spans if span != here]
+        severity = types.DiagnosticSeverity.Error if found.severity == "error" else types.DiagnosticSeverity.Warning
+        return types.Diagnostic(
+            self.range(here), message, severity, source="reldsl", related_information=related or None
+        )
+
+    def _use_of(self, used: Source) -> Span:
+        for line in self.symbols.outline.model.statements if used is not self.source else []:
+            if line.kind == "use" and (each := self.source.used.get(line.parts[0].text)) and used in each.bundle():
+                return line.span
+        return Span(self.source, 0, 0)
+
+
+def read(workspace: Workspace, uri: str) -> Document:
+    opened = workspace.text_documents.values()
+    paths = {each.uri: uris.to_fs_path(each.uri) or each.uri for each in opened}
+    texts = {paths[each.uri]: with_plain_ends(each.source) for each in opened}
+    addresses = {path: address for address, path in paths.items()}
+    return Document(paths[uri], texts, addresses, workspace.position_codec)

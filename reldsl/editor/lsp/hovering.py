@@ -1,0 +1,70 @@
+"""What a name is, in a few lines."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from reldsl.editor.lsp.symbols import Symbol, Symbols
+from reldsl.errors import RelError
+from reldsl.language import names, units
+from reldsl.language.expressions.arithmetic import as_float
+from reldsl.language.meaning.bodies import Scope
+from reldsl.language.meaning.environment import Environment
+from reldsl.language.meaning.resolver import VARYING
+from reldsl.language.meaning.values import CONDITION, AlreadyReported, Array, Value
+from reldsl.language.syntax.tree import Node
+from reldsl.render.tables.table import quantity
+
+_LONGEST = 300  # characters of a declaration
+_MOST_ELEMENTS = 12
+
+
+def hover_text(symbols: Symbols, symbol: Symbol) -> str:
+    """Markdown, in which the user's text stays text."""
+    code = heading(symbols, symbol) + "".join(f"\n= {value}" for value in _values(symbols, symbol))
+    description = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", symbol.description)
+    return f"```rel\n{code}\n```\n{description}".strip()
+
+
+def heading(symbols: Symbols, symbol: Symbol) -> str:
+    """Its kind and its declaration, without the description."""
+    declared = symbols.declared(symbol.owner)
+    line = declared.part_lines.get(symbol.name.text) if symbol.kind == "part" else None
+    text = _without_description(symbol.declaration)
+    if line:
+        text += f" : {line.parts[1].span.text}{line.parts[2].span.text if line.parts[2] else ''}"
+    text = text if symbol.kind in ("measure", "component") else f"{symbol.kind} {text}"
+    return text[:_LONGEST] + "..." * (len(text) > _LONGEST)
+
+
+def _without_description(node: Node) -> str:
+    ends = [part.span.start for part in node.parts if isinstance(part, Node) and part.kind == "STRING"]
+    written = node.span.source.text[node.span.start : min(ends, default=node.span.end)]
+    head = written.partition("{")[0] if node.kind == "component" else written
+    return " ".join(re.sub("#.*", "", head).split())
+
+
+def _values(symbols: Symbols, symbol: Symbol) -> list[str]:
+    """Of a constant: in the unit that it was written in, and in the model's. What the declaration shows is left out."""
+    if symbol.owner or symbol.kind not in ("parameter", "definition"):
+        return []
+    env = Environment(symbols.outline, {})
+    with suppress(RelError, AlreadyReported):
+        found = env.lookup(symbol.name, Scope(env.root))
+        items: list[Any] = list(found.items.values()) if isinstance(found, Array) else [found]
+        if all(isinstance(item, Value) and not item.expr.uses & VARYING for item in items):
+            rows = zip(*(_shown(env, item) for item in items[: _MOST_ELEMENTS + 1]))
+            texts = [f"[{names.listing(row, 99)}]" if isinstance(found, Array) else row[0] for row in rows]
+            texts = [text.rpartition(",")[0] + ", ...]" if len(items) > _MOST_ELEMENTS else text for text in texts]
+            return [text for text in dict.fromkeys(texts) if not heading(symbols, symbol).endswith(f"= {text}")]
+    return []
+
+
+def _shown(env: Environment, value: Value) -> list[str]:
+    number, dimension = as_float(env.evaluate(value.expr)), value.dimension
+    if value.kind == CONDITION:
+        return ["true" if number else "false"] * 2
+    power = dimension.known_power if dimension.written else None
+    return [quantity(number, units.scale(power, env.declared.unit, unit)) for unit in (dimension.unit, "")]

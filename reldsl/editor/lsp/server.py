@@ -1,0 +1,230 @@
+"""The requests of the Language Server Protocol."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib.metadata import version
+
+from lsprotocol import types
+from pygls.exceptions import JsonRpcException
+from pygls.lsp.server import LanguageServer
+
+from reldsl import limits
+from reldsl.editor.lsp import documents, renaming
+from reldsl.editor.lsp.checks import check_states
+from reldsl.editor.lsp.completion import offers
+from reldsl.editor.lsp.documents import Document
+from reldsl.editor.lsp.fixes import fixes_for
+from reldsl.editor.lsp.hovering import hover_text
+from reldsl.editor.lsp.symbols import Symbol, is_built_in, of_component
+from reldsl.errors import RelError, Span
+from reldsl.language.formatting.layout import formatted
+from reldsl.language.meaning.components import Component
+
+_PAUSE = 0.4  # seconds without an edit, before any states are generated
+_MOST_FIXED = 4  # faults, for one request
+_KINDS = {
+    **dict.fromkeys(("parameter", "definition"), "Constant"),
+    **dict.fromkeys(("state", "label"), "EnumMember"),
+    **dict.fromkeys(("clock", "event"), "Event"),
+    **dict.fromkeys(("measure", "function"), "Function"),
+    **dict.fromkeys(("part", "crew"), "Field"),
+    **dict.fromkeys(("variable", "index"), "Variable"),
+    **{"argument": "Property", "component": "Class", "unit": "Unit", "keyword": "Keyword"},
+}
+
+
+class Server(LanguageServer):
+    def __init__(self) -> None:
+        super().__init__("reldsl", version("reldsl"), types.TextDocumentSyncKind.Full)
+        self._known: dict[str, Document] = {}
+        self._checks: dict[str, asyncio.Task[None]] = {}
+        self._background = ThreadPoolExecutor(1)
+
+    def document(self, uri: str) -> Document:
+        if uri not in self._known:
+            self._known[uri] = documents.read(self.workspace, uri)
+        return self._known[uri]
+
+    def changed(self, uri: str) -> None:
+        """Checks the file again, and those that use it."""
+        name = os.path.realpath(self._known[uri].source.name) if uri in self._known else ""
+        users = [
+            other
+            for other, document in self._known.items()
+            if any(os.path.realpath(source.name) == name for source in document.source.bundle())
+        ]
+        for each in dict.fromkeys([uri, *users]):
+            self._known.pop(each, None)
+            if each in self._checks:
+                self._checks.pop(each).cancel()
+            self._checks[each] = asyncio.ensure_future(self._check(each))
+
+    def opened(self) -> list[str]:
+        return [each.uri for each in self.workspace.text_documents.values()]
+
+    async def _check(self, uri: str) -> None:
+        if uri not in self.opened():
+            self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
+            return
+        await asyncio.sleep(0.002)  # an edit that is already waiting makes this one needless
+        document = self.document(uri)
+        self._publish(uri, document)
+        if document.graph:
+            await asyncio.sleep(_PAUSE)
+            found = await asyncio.wrap_future(self._background.submit(check_states, document.graph))
+            if set(found) - set(document.diagnostics):
+                document.diagnostics = list(dict.fromkeys([*document.diagnostics, *found]))
+                self._publish(uri, document)
+
+    def _publish(self, uri: str, document: Document) -> None:
+        found = list(map(document.reported, document.diagnostics[: limits.ERRORS]))
+        number = self.workspace.get_text_document(uri).version
+        self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, found, number))
+
+
+server = Server()
+_AtName = types.HoverParams | types.DefinitionParams | types.ReferenceParams | types.RenameParams
+
+
+def _symbols_at(request: _AtName) -> tuple[Document, list[Symbol]]:
+    document = server.document(request.text_document.uri)
+    return document, [symbol for _, symbol in document.symbols.at(document.source, document.offset(request.position))]
+
+
+@server.feature(types.TEXT_DOCUMENT_DID_OPEN)
+def _opened(request: types.DidOpenTextDocumentParams) -> None:
+    server.changed(request.text_document.uri)
+
+
+@server.feature(types.TEXT_DOCUMENT_DID_CHANGE)
+def _changed(request: types.DidChangeTextDocumentParams) -> None:
+    server.changed(request.text_document.uri)
+
+
+@server.feature(types.TEXT_DOCUMENT_DID_CLOSE)
+def _closed(request: types.DidCloseTextDocumentParams) -> None:
+    server.changed(request.text_document.uri)
+
+
+@server.feature(types.TEXT_DOCUMENT_DID_SAVE)
+def _saved(request: types.DidSaveTextDocumentParams) -> None:
+    for uri in server.opened():  # one of them may have been waiting for this file
+        server.changed(uri)
+
+
+@server.feature(types.TEXT_DOCUMENT_CODE_ACTION)
+def _quick_fixes(request: types.CodeActionParams) -> list[types.CodeAction]:
+    uri = request.text_document.uri
+    document = server.document(uri)
+    first, last = request.range.start.line, request.range.end.line
+    reported = ((fault, document.reported(fault)) for fault in document.diagnostics[: limits.ERRORS])
+    here = [
+        (fault, shown) for fault, shown in reported if shown.range.start.line <= last and first <= shown.range.end.line
+    ]
+    return [
+        types.CodeAction(
+            fix.title,
+            types.CodeActionKind.QuickFix,
+            [shown],
+            edit=types.WorkspaceEdit({uri: [types.TextEdit(document.range(fix.span), fix.text)]}),
+        )
+        for fault, shown in here[:_MOST_FIXED]
+        for fix in fixes_for(document.source, fault)
+    ]
+
+
+@server.feature(types.TEXT_DOCUMENT_COMPLETION, types.CompletionOptions(trigger_characters=[".", "(", "~"]))
+def _completion(request: types.CompletionParams) -> list[types.CompletionItem]:
+    document = server.document(request.text_document.uri)
+    found = offers(document.symbols, document.source, document.offset(request.position))
+    return [
+        types.CompletionItem(
+            text, kind=types.CompletionItemKind[_KINDS[kind]], detail=detail or kind, sort_text=f"{k:06}"
+        )
+        for k, (text, kind, detail) in enumerate(found)
+    ]
+
+
+@server.feature(types.TEXT_DOCUMENT_HOVER)
+def _hover(request: types.HoverParams) -> types.Hover | None:
+    document, found = _symbols_at(request)
+    if not found:
+        return None
+    return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, hover_text(document.symbols, found[0])))
+
+
+@server.feature(types.TEXT_DOCUMENT_DEFINITION)
+def _definition(request: types.DefinitionParams) -> list[types.Location]:
+    document, found = _symbols_at(request)
+    spans = [symbol.name.span for symbol in found if not is_built_in(symbol)]
+    for line in document.symbols.outline.model.statements:
+        if line.kind == "use" and line.span.start <= document.offset(request.position) <= line.span.end:
+            spans += [Span(used, 0, 0) for used in filter(None, [document.source.used.get(line.parts[0].text)])]
+    return list(map(document.location, spans))
+
+
+@server.feature(types.TEXT_DOCUMENT_REFERENCES)
+def _references(request: types.ReferenceParams) -> list[types.Location]:
+    document, found = _symbols_at(request)
+    models = [server.document(uri).symbols for uri in server.opened()]
+    return [
+        document.location(span)
+        for symbol in found
+        for span in renaming.references(symbol, models)
+        if request.context.include_declaration or renaming.address(span) != renaming.address(symbol.name.span)
+    ]
+
+
+@server.feature(types.TEXT_DOCUMENT_RENAME)
+def _rename(request: types.RenameParams) -> types.WorkspaceEdit | None:
+    document, found = _symbols_at(request)
+    if not found:
+        return None
+    try:
+        spans = renaming.renamed(found[0], request.new_name, [server.document(uri).symbols for uri in server.opened()])
+    except RelError as error:
+        raise JsonRpcException(error.message, types.LSPErrorCodes.RequestFailed) from None
+    changes: dict[str, list[types.TextEdit]] = {}
+    for location in map(document.location, spans):
+        changes.setdefault(location.uri, []).append(types.TextEdit(location.range, request.new_name))
+    return types.WorkspaceEdit(changes)
+
+
+@server.feature(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL)
+def _outline(request: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
+    document = server.document(request.text_document.uri)
+    symbols = document.symbols
+
+    def entry(symbol: Symbol, inner: list[types.DocumentSymbol] | None = None) -> types.DocumentSymbol:
+        ranges = document.range(symbol.declaration.span), document.range(symbol.name.span)
+        kind = types.SymbolKind[_KINDS[symbol.kind]]
+        return types.DocumentSymbol(symbol.name.span.text, kind, *ranges, symbol.description, children=inner)
+
+    def entries(owner: Component | None) -> list[types.DocumentSymbol]:
+        found = (symbols.own(name, owner) for name, kind in symbols.declared(owner).kinds.items() if kind != "label")
+        return [entry(symbol) for symbol in found if symbol]
+
+    own = filter(symbols.outline.sees_model, symbols.outline.all_components)
+    measures = (symbols.measure(*key) for key in symbols.outline.model.measures)
+    found = [
+        *entries(None),
+        *(entry(of_component(each), entries(each)) for each in own),
+        *map(entry, filter(None, measures)),
+    ]
+    return sorted(found, key=lambda each: (each.range.start.line, each.range.start.character))
+
+
+@server.feature(types.TEXT_DOCUMENT_FORMATTING)
+def _formatting(request: types.DocumentFormattingParams) -> list[types.TextEdit]:
+    document = server.document(request.text_document.uri)
+    source = document.source
+    with suppress(RelError):  # the editor shows the syntax error already
+        if (text := formatted(source)) != source.text:
+            written = server.workspace.get_text_document(request.text_document.uri).source
+            text = text.replace("\n", "\r\n") if "\r\n" in written else text
+            return [types.TextEdit(document.range(Span(source, 0, len(source.text))), text)]
+    return []

@@ -1,0 +1,47 @@
+"""A field and a slider for each parameter."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from reldsl.compiler.binding import Binding
+from reldsl.language import units
+from reldsl.language.graph import ModelGraph
+from reldsl.render.tables.results import parameter_values
+from reldsl.render.tables.table import number
+
+_MOST = 200
+_REACH = 100  # times the file's value, and as far below it
+
+
+def controls(graph: ModelGraph) -> dict[str, dict[str, Any]]:
+    """`text` is the value as `--set` takes it. A slider's numbers are followed by `unit`."""
+    values, sizes = parameter_values(Binding.lenient(graph)), graph.structural()
+    found = {}
+    for name, parameter in list(graph.parameters.items())[:_MOST]:
+        value, scale = values[name], units.scale(parameter.time_power, graph.unit, parameter.unit)
+        control: dict[str, Any] = {
+            "description": parameter.description,
+            "unit": scale.text("2")[1:],
+            "text": "",
+            "value": None,
+        }
+        if isinstance(value, bool):
+            control |= {"text": str(value).lower(), "value": int(value), "low": 0, "high": 1, "kind": "truth"}
+        elif value is not None:
+            control["text"] = scale.text(number(value / scale.size, 10))
+            if math.isfinite(value):
+                control |= _slider(value / scale.size, name in sizes, bool(scale.symbol))
+        found[name] = control
+    return found
+
+
+def _slider(value: float, is_size: bool, has_unit: bool) -> dict[str, Any]:
+    if is_size and not has_unit and float(value).is_integer():
+        kind, low, high = "whole", min(2 * value, min(value, 1)), max(2 * value, value + 4)
+    elif value <= 0 or (0.5 <= value < 1 and not has_unit):  # the second may well be a probability
+        kind, low, high = "linear", min(2 * value, 0), float(value >= 0)
+    else:
+        kind, low, high = "log", value / _REACH, min(value * _REACH, 1e308)
+    return {"kind": kind, "value": value, "low": low, "high": high}

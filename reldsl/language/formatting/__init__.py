@@ -1,0 +1,1 @@
+"""The one style of a .rel text. Only blanks and line ends change."""
