@@ -43,7 +43,7 @@ class Placement:
     span: Span
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Span:
     source: Source
     start: int

@@ -2,7 +2,7 @@ import pytest
 
 import reldsl
 from reldsl import files
-from reldsl.language.syntax import parser
+from reldsl.language.syntax import grammar
 from tests.support import near
 
 TEXT = 'model "Pumpe für Süd"\nparam µ = 2\nup läuft\ndown steht\nläuft <-> steht : 0.5, µ\n'
@@ -34,7 +34,7 @@ def test_a_cache_that_cannot_be_made_or_read_does_no_harm(tmp_path, monkeypatch,
     (tmp_path / name).write_text("neither a folder nor a parser")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     for _ in range(2):
-        parser._lark.cache_clear()
+        grammar._lark.cache_clear()
         assert reldsl.loads(TEXT).evaluate("availability") == near(0.8)
 
 

@@ -126,7 +126,7 @@ class Calendar:
     period: Expr | None  # None for `at`
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(slots=True, eq=False)
 class Line:
     """One transition of the file; each pass of a loop, and each direction of `<->`, is a line of its own."""
 
@@ -138,7 +138,7 @@ class Line:
     part: str = ""  # the path of the part that it belongs to
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(slots=True, eq=False)
 class Rule:
     """One branch of a line, from one named state. Its expressions no longer mention named states."""
 

@@ -74,7 +74,8 @@ def delay_arguments(binding: Binding, clock: Clock) -> tuple[str, float, float, 
 
 
 def overlap_error(space: StateSpace, state: int, running: Clock, other: Clock) -> RelError:
-    first, second = (f"`{clock.name or clock.span.text}` (line {clock.span.line})" for clock in (running, other))
+    parts = {line.timing: f", in `{line.part}`" for line in space.graph.lines if line.part}
+    first, second = (f"`{c.name or c.span.text}` (line {c.span.line}{parts.get(c, '')})" for c in (running, other))
     message = f"in the state {space.name(state)}, the delay {first} runs on across a step while {second} runs too"
     return Declined(f"{message}; that has no exact solution here", running.span, SIMULATE)
 
@@ -119,13 +120,15 @@ def _ageing(space: StateSpace, steps: Steps, timer: np.ndarray, tolerance: float
     if steps.size > limits.AGEING_STATES:
         message = f"a model that changes with `time` is solved up to the limit of {limits.AGEING_STATES:,} states"
         raise Declined(f"{message}, and this has {steps.size:,}", line.timing_span, SIMULATE)
-    system = System(steps, timer, appointments(space.binding), changes_of(space, steps))
+    schedule, lines = appointments(space.binding), np.unique(timer[timer != EXPONENTIAL])  # others never fire here
+    timer = np.where(timer == EXPONENTIAL, timer, np.searchsorted(lines, timer))
+    system = System(steps, timer, [schedule[line] for line in lines], changes_of(space, steps))
     return AgeingProcess(system, tolerance, no_long_run(line))
 
 
 def no_long_run(line: Line) -> RelError:
     hint = "ask at a time, as in `availability(t)` or `--at`, or for an average up to one, as in `uptime(t)/t`"
-    return Declined("this line changes with `time`, so the model has no long run", line.timing_span, hint)
+    return Declined("this line changes with `time`, so no value in the long run is worked out", line.timing_span, hint)
 
 
 def _regenerative(space: StateSpace, steps: Steps, timer: np.ndarray, tolerance: float) -> Process:

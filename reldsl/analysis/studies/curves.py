@@ -42,7 +42,8 @@ def curves_in_time(solver: Solver, until: float | None = None) -> list[TimeCurve
         default=0,
     )
     ageing = (3 * mttf if mttf and mttf < math.inf else 1.0) if graph.ageing_lines else 0
-    settling = until or on_calendar or ageing or _settling_time(solver, settled)
+    by_plan = 3.2 * sum(solver.binding.mean(clock) for clock in graph.clocks if clock.family == "fixed")
+    settling = until or on_calendar or ageing or by_plan or _settling_time(solver, settled)
     ends = {"unavailability": settling}
     if mttf is not None:
         ends["reliability"] = until or (3 * mttf if 0 < mttf < math.inf else settling)

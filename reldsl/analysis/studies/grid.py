@@ -34,6 +34,7 @@ class Axis:
     values: np.ndarray
     time_power: Fraction | int | None = None
     unit: str = ""  # that its values were written in
+    is_list: bool = False
 
     def scale(self, model_unit: str | None) -> units.Scale:
         return units.scale(self.time_power, model_unit, self.unit)
@@ -98,7 +99,7 @@ def parse_values(graph: ModelGraph, name: str, text: str, default_count: int | N
     )
     power = powers.pop() if powers else parameter.time_power if parameter else None
     notify(_slips(graph, name, measures, power))
-    return Axis(name, np.array(values, dtype=float), power, _written_unit(measures))
+    return Axis(name, np.array(values, dtype=float), power, _written_unit(measures), not found)
 
 
 def _listed(text: str) -> list[str]:

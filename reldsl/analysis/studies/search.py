@@ -19,6 +19,7 @@ class Search:
     def __init__(self, graph: ModelGraph, study: Study, measures: list[Measure], axis: Axis, run_all: Map) -> None:
         self._study, self._name = replace(study, is_strict=False), axis.name
         self.values, self.warnings = np.unique(axis.values), list[Diagnostic]()
+        self.is_list = axis.is_list
         is_structural = axis.name in graph.structural([measure.expression for measure in measures])
         self.is_stepped = is_structural and all(map(float.is_integer, self.values))
         self.scan = self._checked(gathered(list(sweep(self._study, Grid([Axis(axis.name, self.values)]), run_all))))

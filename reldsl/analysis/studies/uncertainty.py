@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from reldsl import limits, progress
 from reldsl.analysis.measures import Solver
+from reldsl.analysis.studies import stand_in
 from reldsl.analysis.studies.sampling import SEQUENCES, Sampler
-from reldsl.analysis.studies.sweep import Piece, batch_size, gathered, make_studies, solve_piece
+from reldsl.analysis.studies.sweep import Piece, Study, batch_size, gathered, make_studies, solve_piece
 from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, UsageError, combined, warning
 from reldsl.language.graph import Measure
@@ -20,9 +23,10 @@ from reldsl.language.graph import Measure
 AIM = 0.005  # the relative sampling error
 _STUDENT = 3.5  # for 99%, with one degree of freedom less than there are sequences
 _FEWEST = 4 * SEQUENCES
-_BATCHED, _ONE_BY_ONE = (4_096, 524_288), (256, 8_192)  # the first and the largest number of samples
+_BATCHED, _ONE_BY_ONE = (4_096, 524_288), (256, 2_048)  # the first and the largest number of samples
 _MOST_NUMBERS = 100_000_000  # samples times parameters and measures
 _MOST_UNASKED = 8_000_000  # samples times measures
+_MOST_FITTED = 200  # measures
 _MOST_FAILURES = 0.05
 _TOLERANCE = 1e-6
 
@@ -45,6 +49,7 @@ class Spreads:
     samples: int
     seed: int
     warnings: list[Diagnostic]
+    is_fitted: bool  # whether a polynomial stood in for the model
 
     def by_measure(self) -> dict[str, dict[str, Any]]:
         keys = ("mean", "low", "median", "high", "error", "shares")
@@ -52,7 +57,12 @@ class Spreads:
 
 
 def spreads_of(
-    solver: Solver, measures: Sequence[Measure], samples: int | None, seed: int, run_all: Map = map
+    solver: Solver,
+    measures: Sequence[Measure],
+    samples: int | None,
+    seed: int,
+    run_all: Map = map,
+    is_hurried: bool = False,
 ) -> Spreads:
     """Without a number of samples, they double until the sampling error meets the aim."""
     binding, texts = solver.binding, [measure.text for measure in measures]
@@ -69,30 +79,60 @@ def spreads_of(
         raise UsageError(
             "the seed must not be negative" if seed < 0 else f"samples run from {_FEWEST} to the limit of {room:,}"
         )
-    sampler, size = Sampler(binding, seed), batch_size(study, uncertain)
-    count, most = (samples, samples) if samples else _BATCHED if size else _ONE_BY_ONE
-    pieces, done = list[Piece](), 0
-    while True:
-        points, step = sampler.more(count - done), size or SEQUENCES
-        tasks = (
-            (study, {name: own[k : k + step] for name, own in points.items()}) for k in range(0, count - done, step)
-        )
-        with progress.task("Sampling", count) as advance:
-            for piece in run_all(solve_piece, tasks):
-                pieces.append(piece)
-                advance(done := done + piece.values.shape[1])
-        whole = gathered(pieces)
-        warnings = _problems(whole)
-        errors = [_sampling_error(row) for row in whole.values]
-        if max(errors) <= AIM or 2 * count > min(most, room, _MOST_UNASKED // len(measures)):
-            break
-        count *= 2
-    found = [_spread(*each, whole.points) for each in zip(measures, whole.values, errors)]
+    size = batch_size(study, uncertain)
+    first, most = _BATCHED if size else _ONE_BY_ONE
+    most = min(first if is_hurried and not size else most, room, _MOST_UNASKED // len(measures))
+    solve = partial(_solved, study, size or SEQUENCES, run_all)
+    fit = None
+    if not samples and not size and len(uncertain) <= stand_in.MOST_PARAMETERS and len(measures) <= _MOST_FITTED:
+        fit = _by_stand_in(Sampler(binding, seed).more(min(_BATCHED[1], _MOST_UNASKED // len(measures))), solve, most)
+    whole, misses = fit or (_doubled(Sampler(binding, seed), solve, samples or first, samples or most), 0.0)
+    errors = misses + np.array([_sampling_error(row) for row in whole.values])
+    found = [_spread(*each, whole.points) for each in zip(measures, whole.values, errors.tolist())]
+    warnings = [*_problems(whole), *(_doubts(found) if not samples else [])]
+    return Spreads(found, whole.values.shape[1], seed, warnings, fit is not None)
+
+
+Solve = Callable[[Mapping[str, np.ndarray]], Piece]
+
+
+def _solved(study: Study, step: int, run_all: Map, points: Mapping[str, np.ndarray]) -> Piece:
+    count, pieces = len(next(iter(points.values()))), []
+    tasks = ((study, {name: own[k : k + step] for name, own in points.items()}) for k in range(0, count, step))
+    with progress.task("Sampling", count) as advance:
+        for piece in run_all(solve_piece, tasks):
+            pieces.append(piece)
+            advance(min(count, step * len(pieces)))
+    return gathered(pieces)
+
+
+def _doubled(sampler: Sampler, solve: Solve, count: int, most: int) -> Piece:
+    whole = solve(sampler.more(count))
+    _problems(whole)  # raises at once if many fail
+    while 2 * count <= most and max(map(_sampling_error, whole.values)) > AIM:
+        whole, count = gathered([whole, solve(sampler.more(count))]), 2 * count
+    return whole
+
+
+def _by_stand_in(points: dict[str, np.ndarray], solve: Solve, most: int) -> tuple[Piece, np.ndarray] | None:
+    def solved_at(positions: np.ndarray) -> np.ndarray:
+        piece = solve({name: own[positions] for name, own in points.items()})
+        return piece.values * (np.nan if piece.problems else 1)
+
+    is_sound = all(np.isfinite(own).all() for own in points.values())
+    found = stand_in.predicted(points, solved_at, most) if is_sound else None
+    return found and (Piece(points, found[0]), found[1])
+
+
+def _doubts(found: list[Spread]) -> list[Diagnostic]:
     worst = max(found, key=lambda spread: spread.error)
-    if worst.error > AIM and not samples:
-        message = f"`{worst.measure.text}` has a sampling error of {worst.error:.1%} after {count:,} samples"
-        warnings.append(warning(message, hint="ask for more with `--samples`"))
-    return Spreads(found, count, seed, warnings)
+    if worst.error <= AIM:
+        return []
+    sizes, hint = np.abs(worst.values), "ask for more with `--samples`"
+    if sizes.max() > max(0.02, 50 / len(sizes)) * sizes.sum():
+        hint = "a few samples carry its mean, which may be infinite; go by the three points"
+    message = f"`{worst.measure.text}` has a sampling error of {worst.error:.1%} after {len(sizes):,} samples"
+    return [warning(message, hint=hint)]
 
 
 def _problems(whole: Piece) -> list[Diagnostic]:
@@ -104,7 +144,7 @@ def _problems(whole: Piece) -> list[Diagnostic]:
     cause = firsts.get("error") or Diagnostic("a measure is undefined")
     if failed > _MOST_FAILURES * count:
         raise combined([replace(cause, message=f"{failed / count:.0%} of the samples fail, the first {cause.message}")])
-    message = f"{failed:,} of {count:,} samples fail and are left out, the first {cause.message}"
+    message = f"{failed:,} of {count:,} samples fail, the first {cause.message}; leaving them out biases the result"
     return [warning(message, cause.span, "bound the parameter, as with `min(p, 1)`, or give it a bounded distribution")]
 
 
@@ -131,29 +171,27 @@ def _sampling_error(values: np.ndarray) -> float:
 
 def _spread(measure: Measure, values: np.ndarray, error: float, points: Mapping[str, np.ndarray]) -> Spread:
     is_known = ~np.isnan(values)
-    known, is_first_half = values[is_known], (np.arange(len(values)) % 2 == 0)[is_known]
-    shares = {name: _share(own[is_known], known, is_first_half) for name, own in points.items()}
+    known = values[is_known]
+    shares = {name: _share(own[is_known], known) for name, own in points.items()}
     ranked = dict(sorted(shares.items(), key=lambda item: -np.nan_to_num(item[1])))
     mean, low, median, high = _statistics(values).tolist()
     return Spread(measure, mean, low, median, high, error, ranked, known)
 
 
 @np.errstate(all="ignore")
-def _share(inputs: np.ndarray, values: np.ndarray, is_first_half: np.ndarray) -> float:
+def _share(inputs: np.ndarray, values: np.ndarray) -> float:
     """Sobol's first-order index: the variance of the mean given the input, over the whole variance.
 
-    That mean is fitted by a line on each of some bins. Each half of the samples gets its own fit, so noise cancels.
+    That mean is fitted by a line on each of some bins, which hold fewer samples towards the tails.
     """
     if not np.isfinite(values).all() or np.ptp(values) <= 1e-13 * np.abs(values).max():
         return math.nan if not np.isfinite(values).all() else 0.0
     centred = (values - values.mean()) / np.ptp(values)
-    count = max(1, min(64, int(math.sqrt(len(values)) / 4)))
-    bins = np.searchsorted(np.quantile(inputs, np.arange(1, count) / count), inputs)
-    fits = []
-    for half in (is_first_half, ~is_first_half):
-        sizes = np.bincount(bins, half, count)
-        offsets = inputs - (np.bincount(bins, half * inputs, count) / sizes)[bins]
-        slopes = np.bincount(bins, half * offsets * centred, count) / np.bincount(bins, half * offsets**2, count)
-        means = np.bincount(bins, half * centred, count) / sizes
-        fits.append(np.nan_to_num(means[bins] + np.nan_to_num(slopes, posinf=0, neginf=0)[bins] * offsets))
-    return float(np.clip(fits[0] @ fits[1] / (centred @ centred), 0, 1))
+    edge, count = special.ndtri(4 / len(values)), max(3, min(48, int(math.sqrt(len(values)) / 3)))
+    bins = np.searchsorted(np.quantile(inputs, special.ndtr(np.linspace(edge, -edge, count - 1))), inputs)
+    sizes = np.bincount(bins, minlength=count)
+    offsets = inputs - (np.bincount(bins, inputs, count) / sizes)[bins]
+    slopes = np.bincount(bins, offsets * centred, count) / np.bincount(bins, offsets**2, count)
+    fit = (np.bincount(bins, centred, count) / sizes)[bins] + np.nan_to_num(slopes, posinf=0, neginf=0)[bins] * offsets
+    left = ((centred - fit) ** 2).sum() / max(1, len(values) - 2 * count)
+    return float(np.clip(1 - left / centred.var(), 0, 1))

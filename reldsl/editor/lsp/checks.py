@@ -5,6 +5,7 @@ from __future__ import annotations
 from reldsl import limits, notices
 from reldsl.compiler.binding import Binding
 from reldsl.errors import Declined, Diagnostic, LimitError, RelError, Source
+from reldsl.language import units
 from reldsl.language.builder import build
 from reldsl.language.graph import ModelGraph
 from reldsl.language.meaning.outline import outline_of
@@ -18,7 +19,9 @@ def check_text(source: Source) -> tuple[list[Diagnostic], ModelGraph | None]:
     try:
         outline = outline_of(source)
         if all(statement.kind in ("component", "use") for statement in outline.model.statements):
-            return [*outline.errors, *outline.warnings], None  # a library, or a file that is still empty
+            # A library, which takes the units of its model; or a file that is still empty.
+            errors = [each for each in outline.errors if not (each.span and each.span.text in units.NAMES)]
+            return [*errors, *outline.warnings], None
         graph = build(source)
     except RelError as error:
         return list(error.diagnostics), None

@@ -29,7 +29,8 @@ def fixes_for(source: Source, fault: Diagnostic) -> list[Fix]:
     span = fault.origin
     if span is None or span.source is not source or not fault.hint:
         return []
-    return [fix for fix in _candidates(span, fault.hint) if "..." not in fix.text and _mends(source, fault, fix)]
+    found = _candidates(span, fault.hint) if fault.severity == "error" else _with_units(span, fault.message, fault.hint)
+    return [fix for fix in found if "..." not in fix.text and _mends(source, fault, fix)]
 
 
 def _candidates(span: Span, hint: str) -> Iterator[Fix]:
@@ -41,6 +42,15 @@ def _candidates(span: Span, hint: str) -> Iterator[Fix]:
     elif not hint.startswith("swap"):  # the new arrow alone would turn the step round
         for text in dict.fromkeys(_OFFER.findall(hint) or _EXAMPLE.findall(hint)):
             yield Fix(f"Write `{text}`", span, _set_apart(span, text))
+
+
+def _with_units(span: Span, message: str, hint: str) -> Iterator[Fix]:
+    """Such a warning marks the whole expression. No other warning has a fix, since it marks more than it names."""
+    plain = re.match(r"the plain `([^`]+)`", message)
+    pattern = rf"(?<![\w.]){re.escape(plain[1])}(?![\w.]| +[^\W\d]|/)" if plain else "(?!)"
+    places = list(re.compile(pattern).finditer(span.source.text, span.start, span.end))
+    for text in _OFFER.findall(hint) if len(places) == 1 else []:
+        yield Fix(f"Write `{text}`", Span(span.source, *places[0].span()), text)
 
 
 def _set_apart(span: Span, text: str) -> str:

@@ -33,6 +33,7 @@ def heading(symbols: Symbols, symbol: Symbol) -> str:
     declared = symbols.declared(symbol.owner)
     line = declared.part_lines.get(symbol.name.text) if symbol.kind == "part" else None
     text = _without_description(symbol.declaration)
+    text = text.replace(" = ", ", by default ", 1) if symbol.kind == "argument" else text
     if line:
         text += f" : {line.parts[1].span.text}{line.parts[2].span.text if line.parts[2] else ''}"
     text = text if symbol.kind in ("measure", "component") else f"{symbol.kind} {text}"
@@ -54,7 +55,8 @@ def _values(symbols: Symbols, symbol: Symbol) -> list[str]:
     with suppress(RelError, AlreadyReported):
         found = env.lookup(symbol.name, Scope(env.root))
         items: list[Any] = list(found.items.values()) if isinstance(found, Array) else [found]
-        if all(isinstance(item, Value) and not item.expr.uses & VARYING for item in items):
+        is_nested = isinstance(found, Array) and any(len(key) > 1 for key in found.items)
+        if not is_nested and all(isinstance(item, Value) and not item.expr.uses & VARYING for item in items):
             rows = zip(*(_shown(env, item) for item in items[: _MOST_ELEMENTS + 1]))
             texts = [f"[{names.listing(row, 99)}]" if isinstance(found, Array) else row[0] for row in rows]
             texts = [text.rpartition(",")[0] + ", ...]" if len(items) > _MOST_ELEMENTS else text for text in texts]

@@ -17,7 +17,7 @@ _REACH = 100  # times the file's value, and as far below it
 
 def controls(graph: ModelGraph) -> dict[str, dict[str, Any]]:
     """`text` is the value as `--set` takes it. A slider's numbers are followed by `unit`."""
-    values, sizes = parameter_values(Binding.lenient(graph)), graph.structural()
+    values, sizes = parameter_values(Binding(graph)), graph.structural()
     found = {}
     for name, parameter in list(graph.parameters.items())[:_MOST]:
         value, scale = values[name], units.scale(parameter.time_power, graph.unit, parameter.unit)

@@ -53,8 +53,11 @@ function rowFor(name, control, number) {
   slider.ariaLabel = name;
   slider.oninput = () => setValue(name, sliderText(control, slider.valueAsNumber), control);
   field.onchange = () => {
-    const isBare = /^[-+]?[\d.]+(e[-+]?\d+)?$/i.test(field.value.trim());
-    setValue(name, isBare ? field.value.trim() + control.unit : field.value, control);
+    const before = choices.values[name]?.text ?? shown[name] ?? control.text;
+    const unit = before.match(/^[-+]?[\d._]+(?:e[-+]?\d+)?([ /][a-z]+)$/i)?.[1] ?? control.unit;
+    const isBare = /^[-+]?[\d._]+(e[-+]?\d+)?$/i.test(field.value.trim());
+    if (isBare) field.value = field.value.trim() + unit;
+    setValue(name, field.value, control);
   };
   const row = element("div", { className: "control" }, label, slider, field);
   rows.set(name, { row, slider, field, control, scaled });
@@ -63,7 +66,7 @@ function rowFor(name, control, number) {
 
 function showControls(controls) {
   for (const [name, own] of Object.entries(choices.values)) {
-    if (controls[name]?.text !== own.written) delete choices.values[name];
+    if (controls[name]?.text !== own.written) setValue(name, "");
   }
   rows.clear();
   byId("controls").replaceChildren(...Object.entries(controls).map(([name, each], k) => rowFor(name, each, k)));

@@ -12,6 +12,7 @@ from typing import Any
 Number = int | Fraction | float
 
 _EXACT_BITS = 4096  # a longer fraction becomes a float
+_SHORT = 2**62
 _ABOVE_MINUS_ONE = math.nextafter(-1, 0)
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -44,6 +45,8 @@ def as_meant(number: Number) -> Fraction:
 
 
 def tidy(number: Number) -> Number:
+    if type(number) is int and -_SHORT < number < _SHORT:
+        return number
     if isinstance(number, float):
         return float(number)
     if max(number.numerator.bit_length(), number.denominator.bit_length()) > _EXACT_BITS:
@@ -86,8 +89,8 @@ def apply(op: str, values: Sequence[Number]) -> Number:
 
 
 def _product(*factors: Number) -> Number:
-    result: Number = 1
-    for factor in factors:
+    result = factors[0] if factors else 1
+    for factor in factors[1:]:
         result = tidy(result * factor)
     return result
 

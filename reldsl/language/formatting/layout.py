@@ -139,7 +139,7 @@ class _Page:
 
 def _comment(blanks: str) -> str:
     _, sign, words = blanks.partition("#")
-    return (sign + words).rstrip()
+    return (sign + words).rstrip(" \t")
 
 
 def _placed(row: list[Token], spaces: dict[int, str]) -> list[str]:

@@ -22,7 +22,7 @@ Key = tuple[int, ...]
 Pattern = tuple[tuple[str, Key | None], ...]  # a path; None where all elements of an array are meant
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Branch:
     probability: Expr
     target: int | None  # a named state of the model itself
@@ -30,7 +30,7 @@ class Branch:
     resets: tuple[Clock, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Transition:
     """A line with its names resolved, before it is written out for each part and named state."""
 
@@ -43,7 +43,7 @@ class Transition:
     crew: Expr | None = None  # the variable that counts the crew's busy members
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Scope:
     body: Body
     bound: dict[str, Any] = field(default_factory=dict)  # the value of each loop index and argument of a measure

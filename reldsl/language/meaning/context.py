@@ -76,6 +76,13 @@ class Context:
         """The keys of the body's definitions that are being worked out."""
         return [key for owner, key in self._pending if owner is body]
 
+    def is_pending(self, body: Body, key: Hashable) -> bool:
+        return (body, key) in self._pending
+
+    def known(self, body: Body, key: Hashable) -> Any:
+        """What `once` has found, or None."""
+        return self._known.get((body, key))
+
     def once(self, body: Body, key: Hashable, name: Node, work: Callable[[], T]) -> T:
         """The result of `work`, which must not need itself. It may be broken off and begun again, but ends once."""
         if (body, key) not in self._known:
@@ -122,7 +129,7 @@ class Context:
         del self._pending[key]
 
     def has_value(self, expression: Expr) -> bool:
-        return all(self.parameters[name].value is not None for name in parameters_in(expression))
+        return not expression.uses or all(self.parameters[name].value is not None for name in parameters_in(expression))
 
     def evaluate(self, expression: Expr) -> Number:
         """The value of an expression of the parameters."""

@@ -103,6 +103,8 @@ class Environment(Resolver):
 
     def _declared(self, body: Body, name: Node) -> Thing:
         text, declaration = name.text, body.declared.nodes[name.text]
+        if isinstance(known := self.known(body, text), Value):
+            return known
         work: Callable[[], Thing]
         match body.declared.kinds[text]:
             case "parameter":
@@ -133,7 +135,7 @@ class Environment(Resolver):
         return replace(found, role="") if isinstance(found, Value) else found
 
     def _state(self, body: Body, name: Node) -> Thing:
-        if STATES in self.pending(body):
+        if self.is_pending(body, STATES):
             raise RelError(f"`{name.text}` is a state, but only parameters can stand here", name.span)
         families = named_states(self, body, name).families
         if name.text not in families:
@@ -141,7 +143,7 @@ class Environment(Resolver):
         return families[name.text]
 
     def _class(self, body: Body, name: Node) -> Value:
-        if STATES in self.pending(body):
+        if self.is_pending(body, STATES):
             raise RelError(f"`{name.text}` depends on the state, but only parameters can stand here", name.span)
         condition = class_condition(self, body, name)
         if condition is None:

@@ -179,6 +179,8 @@ class Outline:
         elif text == "t" and name.span.source.is_argument:
             hint = "write a time in its place; or give times with `--at 10,100` in `solve`, `--vary t=...` in `sweep`"
             hint += "; inside a total, the time that runs is `time`" * ("total" in name.span.source.text)
+        elif text == "pi":
+            hint = "declare it, as in `param pi = 3.141592653589793`"
         elif text in ("t", "age"):
             hint = "the time since the start is `time`"
         elif text in distributions.ARGUMENTS:

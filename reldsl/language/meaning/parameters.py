@@ -93,8 +93,9 @@ def _as_parameter(env: Resolver, body: Body, name: str, argument: Argument, foun
 def _is_plain(env: Resolver, argument: Argument) -> bool:
     """Numbers and units only."""
     used = {part.parts[0].text for part in all_nodes(argument.node) if part.kind == "reference"}
-    own = argument.scope.body.declared.kinds.keys() | env.declared.kinds.keys() if used else set()
-    return not argument.node.span.source.is_built_in and used <= units.NAMES - own - argument.scope.bound.keys()
+    own = (argument.scope.body.declared.kinds, env.declared.kinds, argument.scope.bound)
+    is_hidden = any(name in kinds for name in used for kinds in own)
+    return not argument.node.span.source.is_built_in and used <= units.NAMES and not is_hidden
 
 
 def register(env: Resolver, name: str, value: Value | None, span: Span, description: str, is_set: bool) -> Value:

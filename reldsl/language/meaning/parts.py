@@ -47,7 +47,7 @@ def declared_parts(env: Resolver, owner: Body, declaration: Node) -> Part | Arra
         if (name.text, own_key) not in owner.inner:
             owner.inner[name.text, own_key] = _body(env, owner, declaration, line, key, own_key)
         body = bodies[key] = owner.inner[name.text, own_key]
-        env.once(body, "layout", name, lambda body=body: lay_out(env, body, name))  # type: ignore[misc]
+        env.once(body, "its layout", name, lambda body=body: lay_out(env, body, name))  # type: ignore[misc]
         count, size = count + 1 + body.part_count, size + len(body.names)
         if count > limits.PARTS or size > limits.PART_LINES:
             what = (

@@ -12,7 +12,7 @@ from reldsl.language.meaning.effects import branches_of, going_to, target_states
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.states import NamedStates
 from reldsl.language.meaning.values import CrewCounts, forbid, require_condition, shorten
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.tree import Node, bare_name
 
 _NOT_IN_A_STEP = FLOW | MEASURE
 _Timed = Expr | Clock | Calendar | Instant
@@ -85,12 +85,19 @@ def _timing(env: Resolver, timing: Node, scope: Scope) -> _Timed:
     return Calendar(times[-1].expr, times[0].expr if timing.kind == "every" else None)
 
 
+def _handed_down(node: Node, scope: Scope) -> tuple[Node, Scope]:
+    """What was written for it, if this is an argument. Defaults may name each other in a circle."""
+    seen = set()
+    while node not in seen and (argument := scope.body.arguments.get(bare_name(node))):
+        seen.add(node)
+        node, scope = argument.node, argument.scope
+    return node, scope
+
+
 def is_no_crew(env: Resolver, node: Node, scope: Scope) -> bool:
     """Whether this is `none`, or an argument that stands for it."""
-    name = node.parts[0].text if node.kind == "reference" and len(node.parts) == 1 else ""
-    if argument := scope.body.arguments.get(name):
-        return is_no_crew(env, argument.node, argument.scope)
-    return name == "none" and scope.body.declared.kinds.get(name) != "crew"
+    node, scope = _handed_down(node, scope)
+    return bare_name(node) == "none" and scope.body.declared.kinds.get("none") != "crew"
 
 
 def _crew(env: Resolver, node: Node, scope: Scope) -> Expr | None:
@@ -98,8 +105,7 @@ def _crew(env: Resolver, node: Node, scope: Scope) -> Expr | None:
         return None
     found = env.resolve(node, scope)
     if not isinstance(found, CrewCounts):
-        while node.kind == "reference" and (argument := scope.body.arguments.get(node.parts[0].text)):
-            node, scope = argument.node, argument.scope
+        node, _ = _handed_down(node, scope)
         hint = "declare one, as in `crew fitters = 2`, and give its name; or write `none`"
         raise RelError(f"{shorten(node)} is not a crew", node.span, hint)
     return found.busy

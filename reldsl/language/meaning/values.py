@@ -15,7 +15,7 @@ from reldsl.language.syntax.tree import Node
 NUMBER, CONDITION = "number", "condition"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Value:
     expr: Expr
     kind: str | frozenset[str] = NUMBER  # or CONDITION, or the labels that it may have

@@ -13,6 +13,7 @@ from reldsl.language.syntax.tokens import Token
 
 # Tried in order, on the statement with its quoted texts blanked: pattern, cause, fix. \1 is the first group.
 _HABITS = [
+    (r"(?<=[\w)]) *// *[\d(]", "there is no `//`", "a whole division is `floor(a/b)`, and a comment starts with `#`"),
     (r"//|/\*", "a comment starts with `#`", "write `#` here"),
     (r"^%", "a comment starts with `#`", "write `#` here"),
     (r"<--+>|<=>", "this is not an arrow", "write `<->`"),
@@ -39,7 +40,7 @@ _HABITS = [
     ),
     (r"√\(?([\w.]*)", "there is no root sign", "write `sqrt(...)`"),
     (r"(?<![\w.])(\d{1,3}) (\d{3})(?!\d)", "a number has no spaces between its thousands", r"write `\1_\2`"),
-    (r"(?<![\w.])([\d.]+) ?%", "there is no percent sign", r"write `\1/100`"),
+    (r"(?<![\w.])([\d.]+) ?%", "there is no percent sign", r"write `(\1/100)`"),
     (r"\.\.\.|…", "a range has two dots", "write `..`, as in `1..n`"),
     (r";", "a statement ends with its line", "remove the `;`, and put each statement on a line of its own"),
     (r"\?", "there is no `? :`", "write `a if condition else b`"),

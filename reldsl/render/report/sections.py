@@ -147,7 +147,7 @@ class Report:
         from reldsl.analysis.studies.uncertainty import spreads_of
 
         self._require_modest_size("uncertainty")
-        found = spreads_of(self._solver, varying_measures(self._solver)[:_MOST_SPREADS], None, 0)
+        found = spreads_of(self._solver, varying_measures(self._solver)[:_MOST_SPREADS], None, 0, is_hurried=True)
         self.warnings += found.warnings
         section.images.append(_embedded(plots.image(histograms(found.spreads, self._graph.unit), "svg")))
         section.tables.append(("", spread_table(self._graph, found)))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from reldsl.language import units
 from reldsl.language.graph import ModelGraph
 from reldsl.render.forms import Format
@@ -35,7 +37,9 @@ def _shares(spread: Spread) -> str:
 
 def about_samples(found: Spreads) -> str:
     error = max(spread.error for spread in found.spreads)
-    return f"{found.samples:,} samples, seed {found.seed}; the sampling error is within {max(100 * error, 0.01):.2g}%"
+    percent = np.format_float_positional(max(100 * error, 0.01), 2, fractional=False, trim="-")
+    samples = f"{found.samples:,} samples{' of a fitted polynomial' * found.is_fitted}"
+    return f"{samples}, seed {found.seed}; the sampling error is within {percent}%"
 
 
 def write_spreads(graph: ModelGraph, found: Spreads, form: Format) -> str:

@@ -24,6 +24,7 @@ _METHOD = "average over the drift between two periods"
 _AIM = 1e-6
 _FIRST_TURNS = 200  # of the slow lines, which are followed as they are
 _MOST_TICKS = 48  # in a period, for the offsets between staggered lines to count as whole ticks
+_SURE_PHASES = 256  # fewer can agree by chance
 _MOST_WORK = 1e10  # phases times the cube of the states
 _HINT = "round the periods to simple fractions of one another, or use `reldsl simulate`"
 
@@ -157,7 +158,9 @@ class _Tail:
             return np.array(found[-1].value)
 
         value, change, self.phases = math.nan, math.inf, 4
-        while math.isnan(value) or (self.phases < self.most_phases and change > _AIM * (abs(value) + beside)):
+        while self.phases < min(_SURE_PHASES, self.most_phases) or (
+            self.phases < self.most_phases and change > _AIM * (abs(value) + beside)
+        ):
             self.phases *= 4
             earlier, value = value, float(self.extrapolated(self.phases, value_of, is_centred))
             if not math.isfinite(value):

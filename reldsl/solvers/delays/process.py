@@ -72,19 +72,21 @@ class RegenerativeProcess:
     def curve(self, rewards: Sequence[Reward], cumulative: np.ndarray, moments: Moments) -> Curve:
         amounts = np.array([self._epochs.rewards(reward) for reward in rewards]).T
         best = curve_of_one_life(self._epochs, amounts, cumulative, moments.times)
-        failure = None
-        for method in self._methods(float(moments.times.max())) if best is None else ():
+        if best:
+            return best
+        shape = (len(moments.times), len(rewards))
+        best, rows, failure = Curve(np.zeros(shape), np.full(shape, np.inf), ""), np.full(shape[0], True), None
+        for method in self._methods(float(moments.times.max())):
             try:
-                found = method(amounts, cumulative, moments.times)
+                best = _best_of(best, rows, method(amounts, cumulative, moments.times[rows]))
             except AccuracyError as error:
                 failure = error
                 continue
-            best = _best_of(best, found) if best else found
             sizes = np.abs(best.values).max(axis=0) if moments.offsets.any() else np.abs(best.values)  # an integral's
-            if (best.errors <= best.aim * sizes).all():
+            rows = (best.errors > best.aim * sizes).any(axis=1)
+            if not rows.any():
                 break
-        if best is None:
-            assert failure
+        if failure and not best.method:
             raise failure
         return best
 
@@ -102,10 +104,13 @@ class RegenerativeProcess:
         return [by_transforms, lattice.curve] if seconds < MOST_SECONDS else [by_transforms]
 
 
-def _best_of(first: Curve, second: Curve) -> Curve:
-    is_better = second.errors < first.errors
+def _best_of(first: Curve, rows: np.ndarray, second: Curve) -> Curve:
+    """The second is of these rows alone."""
+    is_better = (second.errors < first.errors[rows]) | (not first.method)
     if not is_better.any():
         return first
-    values, errors = np.where(is_better, second.values, first.values), np.fmin(first.errors, second.errors)
-    method = second.method if is_better.all() else join_methods(first.method, second.method)
-    return Curve(values, errors, method, max(first.aim, second.aim))
+    values, errors = first.values.copy(), first.errors.copy()
+    values[rows] = np.where(is_better, second.values, values[rows])
+    errors[rows] = np.where(is_better, second.errors, errors[rows])
+    method = second.method if is_better.all() and rows.all() else join_methods(first.method, second.method)
+    return Curve(values, errors, method, max(first.aim, second.aim) if first.method else second.aim)

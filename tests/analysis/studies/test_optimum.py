@@ -35,3 +35,4 @@ def test_a_peak_and_an_end(cli, folder):
 def test_a_size_takes_whole_numbers(cli, folder):
     text = "param N = 1\nvar n : 0..N = N\nn > 0 -> n -= 1 : n\ndown when n == 0"
     assert best(cli, folder, text, "--vary", "N=1..40", "--maximise", "mttf - N/7.5")["N"] == 7
+    assert best(cli, folder, text, "--vary", "N=1,4,9,20", "--maximise", "mttf - N/7.5")["N"] == 9

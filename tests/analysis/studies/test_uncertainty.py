@@ -81,3 +81,20 @@ def test_the_command(cli, folder):
 )
 def test_slips(line, cause):
     assert cause in error_of(line + LIFE).message
+
+
+def test_a_skewed_measure_of_one_parameter_is_all_its_share():
+    model = reldsl.loads("param x ~ lognormal(mean = 1, error_factor = 10), y ~ uniform(1, 2)" + LIFE + "\nB -> A : y")
+    assert model.uncertainty(["mttf"])["mttf"]["shares"] == pytest.approx({"x": 1, "y": 0}, abs=0.02)
+
+
+def test_a_proof_test_by_a_fitted_polynomial():
+    model = reldsl.loads("param x ~ lognormal(median = 0.02, error_factor = 3)" + LIFE + "\nB -> A every 1")
+    found, law = model.uncertainty(["unavailability"])["unavailability"], stats.lognorm(SIGMA, scale=0.02)
+
+    def average(x):
+        return 1 + math.expm1(-x) / x
+
+    expected = [law.expect(average), *map(average, law.ppf([0.05, 0.5, 0.95]))]
+    assert [found[key] for key in ("mean", "low", "median", "high")] == near(expected, found["error"])
+    assert found["error"] < 0.005

@@ -199,3 +199,16 @@ def test_an_unsaved_library_counts(editor):
     editor.type(LIBRARY.replace("worn", "old"), "library.rel")
     assert "has no `worn`" in editor.diagnostics()[0].message
     editor.type(LIBRARY, "library.rel")
+
+
+def test_a_unit_goes_to_the_plain_number_alone(editor):
+    text = "units hours\nup A\ndown B\nA -> B after fixed(2 days + 6)"
+    found = editor.type(text)
+    request = types.CodeActionParams(**editor.about(), range=found[0].range, context=types.CodeActionContext(found))
+    actions = editor.ask("text_document_code_action", request)
+    fixed = [editor.edited(text, action.edit.changes[editor.uri("m.rel")]) for action in actions]
+    assert fixed == [text.replace("6", "6 days"), text.replace("6", "6 h")]
+
+
+def test_a_library_may_use_units(editor):
+    assert editor.type("component C {\nup a\ndown b\na <-> b : 1/year, 1/(8 h)\n}") == []

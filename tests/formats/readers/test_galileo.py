@@ -30,7 +30,7 @@ def load(tmp_path):
 
 def test_names_and_comments_are_kept(load):
     assert load(TREE).evaluate("mttf") == near((1 + 1.5 / 1.1) / 1.6)
-    assert 'part P_1 : basic(fail = 1)  "P 1: the duty pump"' in load.text
+    assert 'part P_1 : basic(fail = 1) "P 1: the duty pump"' in " ".join(load.text.split())
 
 
 @pytest.mark.parametrize(

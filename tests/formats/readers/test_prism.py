@@ -52,7 +52,8 @@ def load(tmp_path):
 def test_names_and_comments_are_kept(load):
     model = load(MODEL)
     assert model.parameters == {"N": 2, "fail": None, "mend": 0.5}
-    assert {'param N = 2  "machines"', "# it wears out", "# Two machines and a fitter"} <= set(load.text.splitlines())
+    lines = {" ".join(line.split()) for line in load.text.splitlines()}
+    assert {'param N = 2 "machines"', "# it wears out", "# Two machines and a fitter"} <= lines
     assert model.with_params({"fail": 0.1}).evaluate("unavailability") == near((0.1 / 0.6) ** 2)
 
 

@@ -222,3 +222,13 @@ def test_a_line_that_does_not_parse_still_uses_its_arguments(line, given, words)
     text = f"component C(c) {{\nup ok\ndown bad\n{line}\n}}\ncrew f = 1\npart a : C({given})"
     [found] = error_of(text).diagnostics
     assert (found.line, words in found.message) == (4, True)
+
+
+def test_an_argument_whose_default_is_itself():
+    with pytest.raises(reldsl.RelError, match="in terms of itself"):
+        reldsl.loads("param r = 5\ncomponent C(r = r) {\nup a\ndown b\na <-> b : r, 1\n}\npart p : C\nup when p")
+
+
+def test_an_argument_may_be_named_layout():
+    text = "component C(layout) {\nup a\ndown b\na <-> b : layout, 1\n}\npart p : C(3)\nup when p"
+    assert reldsl.loads(text).evaluate("availability") == near(0.25)

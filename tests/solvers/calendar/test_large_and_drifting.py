@@ -26,8 +26,8 @@ def mean_share_failed(exposure):
     return 1 + math.expm1(-exposure) / exposure
 
 
-def test_periods_that_never_meet_are_independent():
-    period = 1000 * math.sqrt(2)
+@pytest.mark.parametrize("period", [1000 * math.sqrt(2), 96489.4023696])
+def test_periods_that_never_meet_are_independent(period):
     model = reldsl.loads(TWO_PERIODS).with_params({"T": period})
     assert model.evaluate("unavailability") == near(mean_share_failed(1e-4 * period) * mean_share_failed(0.876), 1e-5)
 

@@ -24,10 +24,12 @@ from reldsl.formats.readers.openpsa.expressions import (
     without_formula,
 )
 from reldsl.language import names
-from reldsl.language.expressions.expr import ZERO, Expr, free, make, node
+from reldsl.language.expressions.expr import ZERO, Expr, free, make, node, walk
 
 _OTHER_UNITS = ("years", "years-1", "fit")
 _FROZEN = "Fixed at the mission time: for another time set `mission_time`. `--at` and `mttf` do not see it change."
+
+_UNBOUNDED = ("lognormal-deviate", "gamma-deviate", "normal-deviate")
 
 
 def read(sources: Sequence[Source], down: Sequence[str]) -> Listing:
@@ -40,6 +42,7 @@ class _Writer:
         self._defined = Definitions(sources, listing)
         self._in_time: set[Expr] = set()  # the parameters that depend on the mission time
         self._is_frozen = False
+        self._unbounded: set[Expr] = set()  # the names of deviates without an upper end
         self._deviates: dict[Span, tuple[str, str]] = {}  # a name and a distribution for each one inside an expression
         events = [event for event in self._defined.of_kind("basic-event") if not event.group]
         self._processes = {event: process for event in events if (process := self._process(event))}
@@ -73,7 +76,9 @@ class _Writer:
         def uncertain(deviate: Element, distribution: str) -> Expr:
             if deviate.span not in self._deviates:
                 self._deviates[deviate.span] = self._defined.names.new(f"{user.name}_value"), distribution
-            return free(self._deviates[deviate.span][0])
+            name = free(self._deviates[deviate.span][0])
+            self._unbounded |= {name} if deviate.tag in _UNBOUNDED else set()
+            return name
 
         return Expressions(parameter, uncertain)
 
@@ -100,6 +105,7 @@ class _Writer:
                 continue  # an event that takes it whole becomes that process
             if content.tag in DEVIATES:
                 given = f"~ {self._expressions(parameter).distribution(content)}"
+                self._unbounded |= {free(parameter.name)} if content.tag in _UNBOUNDED else set()
             else:
                 value = self._expressions(parameter)(content)
                 given = f"= {written(value)}"
@@ -145,6 +151,8 @@ class _Writer:
             self._is_frozen = True
             message = "this becomes a fixed probability, that at the mission time"
             self.listing.warn(message, element.span, "for another time set `mission_time`, in place of `--at`")
+        if not self._unbounded.isdisjoint(walk(probability)):  # a sample may lie above 1
+            probability = called("min", probability, free("1"))
         return f"basic(probability = {written(probability)})"
 
     def _note_if_frozen(self, *values: Expr) -> None:
