@@ -1,14 +1,17 @@
-"""Large models beside Storm: python benchmarks/storm.py [--limit SECONDS] [--quick]
+"""Large models beside Storm: python benchmarks/storm.py [--limit SECONDS] [--sound] [MODEL...]
 
-Each time runs from source text to answer, in one process, after a small model has warmed the tool up. Storm reads the
-PRISM export, which is one module of guarded commands, and builds only what its one property needs. "Sound" is
-what stormpy does by default; "plain" is a bare `Environment()`, with Storm's own default solvers.
+Each time runs from source text to answer, in one process, after a small model has warmed the tool up. Ours is that of
+`Model.solve`, which is what `reldsl solve -m` does. Storm reads the PRISM export, which is one module of guarded
+commands, and builds only what its one property needs. "Plain" is a bare `Environment()`, with Storm's own default
+solvers; "sound" is what stormpy does by default.
 """
 
 import argparse
 import re
 import tempfile
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import reference
@@ -16,13 +19,23 @@ import stormpy
 from common import best_of, example, example_path, header, machine, row, within
 
 import reldsl
+from reldsl.analysis.backends.choice import Choice
 
-MODELS = [("cluster", 16), ("cluster", 64), ("cluster", 128), ("crew", 14), ("crew", 18)]
+# Each with its size, and the time of its unreliability.
+MODELS = [
+    *(("cluster", size, 2000) for size in (16, 64, 128)),
+    *(("crew", size, 2000) for size in (14, 18)),
+    ("queue", 40, 2000),
+    ("stiff", 100, 2000),
+    ("polling", 13, 10),
+    ("tandem", 255, 10),
+    ("alike", 17, 2000),
+]
 QUESTIONS = {
     "build": None,
     "unavailability": 'S=? [ "down" ]',
-    "mttf": 'R{"time"}=? [ F "down" ]',
-    "unreliability(2000)": 'P=? [ F<=2000 "down" ]',
+    "mttf": 'R{{"time"}}=? [ F "down" ]',
+    "unreliability({time})": 'P=? [ F<={time} "down" ]',
 }
 
 
@@ -39,24 +52,33 @@ def ask_storm(path, question, is_sound):
 
 
 def source(name, size):
-    """The size is the first parameter of both examples."""
-    return re.sub(r"(param \w+ +=) 4", rf"\1 {size}", Path(example_path(name)).read_text("utf-8"), count=1)
+    """The size is the first parameter of each model."""
+    own = Path(__file__).parent / "models" / f"{name}.rel"
+    text = (own if own.exists() else Path(example_path(name))).read_text("utf-8")
+    return re.sub(r"(param \w+ +=) \d+", rf"\1 {size}", text, count=1)
 
 
 def ask_reldsl(text, measure):
     model = reldsl.loads(text)
-    return model.generator().shape[0] if measure == "build" else model.evaluate(measure)
+    return model.generator().shape[0] if measure == "build" else model.solve([measure])[measure]
 
 
-def references(model, folder):
+def unreduced(text, measure):
+    with mock.patch.object(Choice, "prefers_modules", lambda *_: False):
+        return ask_reldsl(text, measure)
+
+
+def is_reduced(text, measure):
+    return measure != "build" and re.search(
+        "like|module|decision", reldsl.loads(text).solve([measure]).methods[measure]
+    )
+
+
+def references(model, folder, time):
     model.export("npz", folder / "chain.npz")
     generator, up = model.generator(), np.load(folder / "chain.npz")["up"]
-    values = (
-        reference.steady(generator, ~up),
-        reference.mttf(generator, up),
-        reference.unreliability(generator, up, 2000),
-    )
-    return dict(zip(QUESTIONS, [len(up), *values]))
+    values = reference.steady(generator, ~up), reference.mttf(generator, up)
+    return [len(up), *values, reference.unreliability(generator, up, time)]
 
 
 def described(found, exact, limit, ours=None):
@@ -68,33 +90,38 @@ def described(found, exact, limit, ours=None):
     ]
 
 
+def compare(name, size, time, folder, options):
+    text, small, path = source(name, size), str(folder / "small.prism"), str(folder / "model.prism")
+    model = reldsl.loads(text)
+    model.export("prism", path)
+    for (measure, question), exact in zip(QUESTIONS.items(), references(model, folder, time)):
+        measure, question = measure.format(time=time), question and question.format(time=time)
+        modes = [
+            within(options.limit, ask_storm, (small, question, is_sound), (path, question, is_sound))
+            for is_sound in (False, True)[: 1 + options.sound]
+        ]
+        for ask in (ask_reldsl, unreduced) if is_reduced(text, measure) else (ask_reldsl,):
+            ours = best_of(3, lambda: ask(text, measure))  # noqa: B023
+            theirs = [cell for found in modes for cell in described(found, exact, options.limit, ours[0])]
+            label = f"{name} {size}, {exact:,} states" if measure == "build" else ""
+            row(label, measure + ", not reduced" * (ask is unreduced), *described(ours, exact, options.limit), *theirs)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these models")
     parser.add_argument("--limit", type=float, default=60, help="seconds for each run of Storm")
-    parser.add_argument("--quick", action="store_true", help="only the two smallest models")
+    parser.add_argument("--sound", action="store_true", help="Storm's sound mode too")
     options = parser.parse_args()
     print(f"{machine()}, stormpy {stormpy.__version__}. Seconds, with Storm's as a multiple of ours; relative errors.")
-    for measure in QUESTIONS:
-        ask_reldsl(source("cluster", 12), measure)
-    header("Model", "Task", "reldsl", "error", "Storm, sound", "error", "Storm, plain", "error")
+    warnings.filterwarnings("ignore", ".*no way out")
+    example("cluster", N=12).solve(at=[2000])
+    header("Model", "Task", "reldsl", "error", "Storm, plain", "error", *["Storm, sound", "error"] * options.sound)
     with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        small, path = str(folder / "small.prism"), str(folder / "model.prism")
-        example("pumps").export("prism", small)
-        for name, size in MODELS[::3] if options.quick else MODELS:
-            text = source(name, size)
-            model = reldsl.loads(text)
-            model.export("prism", path)
-            exact = references(model, folder)
-            for measure, question in QUESTIONS.items():
-                ours = best_of(3, lambda: ask_reldsl(text, measure))  # noqa: B023
-                modes = [
-                    within(options.limit, ask_storm, (small, question, is_sound), (path, question, is_sound))
-                    for is_sound in (True, False)
-                ]
-                theirs = [cell for found in modes for cell in described(found, exact[measure], options.limit, ours[0])]
-                label = f"{name} {size}, {exact['build']:,} states" if measure == "build" else ""
-                row(label, measure, *described(ours, exact[measure], options.limit), *theirs)
+        example("pumps").export("prism", Path(temporary, "small.prism"))
+        for name, size, time in MODELS:
+            if name in options.names or not options.names:
+                compare(name, size, time, Path(temporary), options)
 
 
 if __name__ == "__main__":

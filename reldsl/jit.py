@@ -1,14 +1,22 @@
-"""Loops that numba compiles on first use, so that importing them does not import numba."""
+"""Loops that numba compiles once that pays. Until then they run as plain Python, and numba is not imported."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from reldsl import kernel_files
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# In seconds.
+PLAIN_TURN = 4e-7  # of an inner loop that is not compiled
+_IMPORTING, _LOADING = 0.25, 0.005
 
 _unregistered: list[Callable[..., Any]] = []
 
@@ -20,15 +28,31 @@ def helper(function: Function) -> Function:
 
 
 class Kernel:
-    """A function that is compiled when called. `plain` runs the same code uncompiled, for small inputs."""
+    """A function that is compiled when called. `plain` runs the same code uncompiled."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._compiled: Callable[..., Any] | None = None
+        self._forgone = 0.0
 
-    @property
-    def is_loaded(self) -> bool:
-        return self._compiled is not None
+    @cached_property
+    def _is_cached(self) -> bool:
+        return kernel_files.holds(self._function)
+
+    def pays(self, seconds: float, compiling: float = 1.0) -> bool:
+        """Whether to use the compiled code for work that takes so long without it.
+
+        It pays once all such work has cost as much as getting that code does.
+        """
+        self._forgone += seconds
+        if self._compiled is not None:
+            return True
+        loading = _LOADING if "numba" in sys.modules else _IMPORTING
+        return self._forgone > loading and (self._forgone > compiling or self._is_cached)
+
+    def for_turns(self, count: float) -> Callable[..., Any]:
+        """Itself or `plain`, for about that many turns of its inner loops."""
+        return self if self.pays(count * PLAIN_TURN) else self.plain
 
     def plain(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):
@@ -45,9 +69,16 @@ class Kernel:
 
         while _unregistered:
             register_jitable(error_model="numpy", _nrt=False, forceinline=True)(_unregistered.pop())
-        dispatcher = numba.njit(nogil=True, error_model="numpy")(self._function)
+        dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(self._function)
         with suppress(Exception):  # without a cache, the kernel is compiled in each run
             from reldsl.kernel_cache import KernelCache
 
             dispatcher._cache = KernelCache(self._function)
         return dispatcher
+
+
+def as_views(argument: Any) -> Any:
+    """For plain code that only reads and writes single entries: Python's own numbers are much quicker than numpy's."""
+    if isinstance(argument, np.ndarray):
+        return argument.data
+    return type(argument)(*map(as_views, argument)) if isinstance(argument, tuple) else argument

@@ -7,6 +7,9 @@ import math
 import numpy as np
 from scipy import sparse
 
+from reldsl.jit import Kernel
+
+_PASSES = 30
 _SMALL = 64  # up to here a dense closure is quicker than importing scipy.sparse.csgraph
 
 
@@ -48,11 +51,50 @@ def components(rates: sparse.csr_array) -> np.ndarray:
     if rates.shape[0] <= _SMALL:
         paths = _closure(rates)
         return (paths & paths.T).argmax(axis=1) if len(paths) else np.zeros(0, dtype=int)
+    if _is_plainly_connected.pays(4e-8 * rates.nnz) and _is_plainly_connected(rates.indptr, rates.indices):
+        return np.zeros(rates.shape[0], dtype=np.int32)
     from scipy.sparse.csgraph import connected_components
 
     merged = pattern(rates)  # scipy's search needs each edge once
     merged.data = np.broadcast_to(1.0, merged.nnz)
     return connected_components(merged, connection="strong")[1]
+
+
+@Kernel
+def _is_plainly_connected(starts: np.ndarray, targets: np.ndarray) -> bool:
+    """Whether a few passes show that the first state leads to every other, and back."""
+    n = len(starts) - 1
+    is_reached, leads_back = np.zeros(n, dtype=np.bool_), np.zeros(n, dtype=np.bool_)
+    is_reached[0] = leads_back[0] = True
+    for state in range(n):
+        if not is_reached[state]:
+            return False
+        for entry in range(starts[state], starts[state + 1]):
+            is_reached[targets[entry]] = True
+    missing = n - 1
+    for turn in range(_PASSES):
+        for position in range(n if missing else 0):
+            state = n - 1 - position if turn % 2 else position
+            for entry in range(starts[state], starts[state] if leads_back[state] else starts[state + 1]):
+                if leads_back[targets[entry]]:
+                    leads_back[state], missing = True, missing - 1
+                    break
+    return missing == 0
+
+
+def pair_count(rates: sparse.csr_array) -> int:
+    """Parallel entries count as one."""
+    return int(_pair_count(rates.indptr, rates.indices) if _pair_count.pays(2e-8 * rates.nnz) else pattern(rates).nnz)
+
+
+@Kernel
+def _pair_count(starts: np.ndarray, targets: np.ndarray) -> int:
+    last_source, count = np.full(len(starts), -1, dtype=np.int32), 0
+    for state in range(len(starts) - 1):
+        for entry in range(starts[state], starts[state + 1]):
+            count += last_source[targets[entry]] != state
+            last_source[targets[entry]] = state
+    return count
 
 
 def closed_classes(rates: sparse.csr_array, leak: np.ndarray) -> list[np.ndarray]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -46,6 +47,13 @@ class Steps:
 
     def rates(self, picked: np.ndarray | None = None) -> sparse.csr_array:
         """The weights of the picked steps between different states. Parallel steps stay separate entries."""
+        return self._all_rates if picked is None else self._rates_of(picked)
+
+    @cached_property
+    def _all_rates(self) -> sparse.csr_array:
+        return self._rates_of(None)
+
+    def _rates_of(self, picked: np.ndarray | None) -> sparse.csr_array:
         moves = (self.source != self.target) & (self.target != STOPPED)
         if picked is not None:
             moves &= picked

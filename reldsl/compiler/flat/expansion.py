@@ -22,7 +22,9 @@ _LEEWAY = 1e-5  # a state's likeliest steps are followed down to this share of t
 # What the kernel ends with. From PASSING_FAULT on, the registers hold the passing state.
 PAUSED, FULL, PASSING_FAULT, CYCLE, TOO_LONG, TOO_MANY_OUTCOMES = range(6)
 # The entries of `Found.counts`. The start is expanded as the state -1.
-EXPANDED, KNOWN, HASHED, STEPS, PATHS, PATHS_HASHED, CULPRIT = range(7)
+EXPANDED, KNOWN, HASHED, STEPS, PATHS, PATHS_HASHED, CULPRIT, ADDRESSING = range(8)
+# How a state finds its slot. Direct addresses are OUTGROWN once a word lies past the last slot.
+BY_HASH, DIRECT, OUTGROWN = range(3)
 # The columns of a frame: a line on the path, and the passing state before it.
 _BRANCH, _END, _MARK, _PATH, _STAGE, _HASH, _LINE, _BEGUN = range(8)
 FRAME_WIDTH = 8
@@ -69,13 +71,13 @@ def expand(
     """Expands the states before `last`, or fewer if an array fills up. The last row of words holds the source."""
     words, counts, source = found.words, found.counts, len(found.words) - 1
     for row in range(counts[HASHED], counts[KNOWN]):
-        number_of(row, words, found.slots)
+        number_of(row, words, found.slots, counts[ADDRESSING] != BY_HASH)
     if branching is not None:
         for row in range(counts[PATHS_HASHED], counts[PATHS]):
-            number_of(row, branching.paths, branching.slots)
+            number_of(row, branching.paths, branching.slots, False)
 
     status = PAUSED
-    while status == PAUSED and counts[EXPANDED] < min(last, counts[KNOWN]):
+    while status == PAUSED and counts[EXPANDED] < min(last, counts[KNOWN]) and counts[ADDRESSING] != OUTGROWN:
         state, first_step = counts[EXPANDED], counts[STEPS]
         _load(state, found, fields, tables, work)
         first, end = len(tables.rules) - 1, len(tables.rules)
@@ -183,9 +185,12 @@ def _arrival(rule: int, found: Found, fields: np.ndarray, tables: Tables, work: 
     for entry in range(1, work.trail[0, 0]):
         register = work.trail[entry, 0]
         store(work.trail[entry, 2] - tables.ranges[register, 0], register, row, words, fields)
-    number = number_of(row, words, found.slots)
+    is_direct = found.counts[ADDRESSING] != BY_HASH
+    number = number_of(row, words, found.slots, is_direct)
     if number == row:
         found.counts[KNOWN] = row + 1
+        if is_direct and words[row, 0] >= len(found.slots):
+            found.counts[ADDRESSING] = OUTGROWN
     return number
 
 
@@ -287,7 +292,7 @@ def _has_come_back(depth: int, stage: int, frames: np.ndarray, work: Work) -> bo
 def _longer_path(path: int, rule: int, counts: np.ndarray, branching: Branching) -> int:
     row = counts[PATHS]
     branching.paths[row, 0], branching.paths[row, 1] = path, rule
-    number = number_of(row, branching.paths, branching.slots)
+    number = number_of(row, branching.paths, branching.slots, False)
     if number == row:
         counts[PATHS] = row + 1
     return number

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from reldsl import limits, progress
 from reldsl.compiler.flat import expansion
 from reldsl.compiler.flat.expansion import (
+    ADDRESSING,
     EXPANDED,
     HASHED,
     KNOWN,
@@ -25,8 +27,12 @@ from reldsl.compiler.flat.expansion import (
 from reldsl.compiler.flat.lumping import Likeness
 from reldsl.compiler.flat.packing import Layout, empty_slots
 from reldsl.compiler.flat.tables import Compiled
+from reldsl.jit import as_views
 
-_PLAIN_WORK = 30_000  # rules tried uncompiled, before loading numba is worth its half second
+_PLAIN_RULE = 8e-6  # seconds to try a rule uncompiled
+_COMPILING = 3.0  # seconds of such work that are better than to compile, if it may then be over
+_PLAIN_SLICE = 2_000  # rules
+_DIRECT_BITS = 22  # of a state, up to which each possible one gets a slot
 _SLICE_WORK = 5_000_000  # rules tried between two looks at Ctrl-C
 
 
@@ -79,9 +85,10 @@ class Explorer:
             np.zeros(4 * room, dtype=np.int32),
             np.zeros(4 * room, dtype=np.int32),
             np.zeros(4 * room),
-            np.array([-1, len(seeds), 0, 0, 0, 0, 0]),
+            np.array([-1, len(seeds), 0, 0, 0, 0, 0, 0]),
         )
         self._found.words[: len(seeds)] = self._layout.pack(seeds)
+        self._new_slots()
         self._cutting = Cutting(np.zeros(room), threshold) if threshold else None
         self._branching = None
         tables, instants = compiled.tables, compiled.instants
@@ -92,6 +99,9 @@ class Explorer:
             self._branching = Branching(paths, empty_slots(256), frames, np.empty(len(frames)), limits.STEP_OUTCOMES)
             each = int((instants.now[:, 1] - instants.now[:, 0]).max()) + 2 * len(instants.requests)
             self._cost += each * (self._cost // 2 if like is None else 8)
+        possible = math.prod((tables.ranges[:, 1] - tables.ranges[:, 0] + 1).tolist()[:64])
+        self._most_seconds = min(possible, self._max_states) * self._cost * _PLAIN_RULE
+        self._plain_seconds = 0.0  # of the last slice
 
     def explore(self, levels: int | None = None) -> Explored:
         """With `levels`, a state that lies more steps from the start is not left."""
@@ -110,31 +120,46 @@ class Explorer:
         return Explored(self._layout, found.words, found.first_step, Outcomes(*found[3:6]), starts, paths)
 
     def _expand_up_to(self, last: int) -> None:
-        counts, compiled = self._found.counts, self._compiled
+        counts = self._found.counts
         while counts[EXPANDED] < min(last, counts[KNOWN]):
-            tried = min(counts[KNOWN], last) * self._cost + counts[PATHS]
-            is_small = tried < _PLAIN_WORK and not expand.is_loaded
-            count = max(1, (_PLAIN_WORK // 20 if is_small else _SLICE_WORK) // self._cost)
-            model = (
-                self._layout.fields,
-                compiled.tables,
-                self._work,
-                compiled.instants,
-                self._branching,
-                self._like,
-                self._cutting,
-            )
-            end = min(last, int(counts[EXPANDED]) + count)
-            status = (expand.plain if is_small else expand)(self._found, *model, self._stop, end)
+            status = self._expand_some(last)
             self._advance(counts[KNOWN])
             if status > expansion.FULL:
-                values = self._work.registers[: len(compiled.tables.ranges)].astype(int).tolist()
+                values = self._work.registers[: len(self._compiled.tables.ranges)].astype(int).tolist()
                 raise Stuck(status, int(counts[expansion.CULPRIT]), values)
             found = self._found
             if counts[KNOWN] > self._max_states or found.words.nbytes + 4 * found.target.nbytes > _memory() / 4:
                 raise TooManyStates(self._layout, found.words[: counts[KNOWN]])
             if status == expansion.FULL:
                 self._grow()
+            if counts[ADDRESSING] == expansion.OUTGROWN:
+                self._new_slots()
+
+    def _expand_some(self, last: int) -> int:
+        counts, compiled = self._found.counts, self._compiled
+        model = (self._layout.fields, compiled.tables, self._work, compiled.instants, self._branching)
+        arguments = (self._found, *model, self._like, self._cutting, self._stop)
+        may_end_soon = self._most_seconds < 4 * _COMPILING
+        done = int(counts[EXPANDED])
+        if expand.pays(self._plain_seconds, _COMPILING * (1 if may_end_soon else 0.3)):
+            return expand(*arguments, min(last, done + max(1, _SLICE_WORK // self._cost)))
+        started = time.perf_counter()
+        status = expand.plain(*map(as_views, arguments), min(last, done + max(1, _PLAIN_SLICE // self._cost)))
+        self._plain_seconds = time.perf_counter() - started
+        return status
+
+    def _new_slots(self) -> None:
+        found, bits = self._found, self._layout.bits
+        known = found.words[: found.counts[KNOWN]]
+        is_plain = self._layout.width == 1 and self._compiled.instants is None
+        if is_plain and bits <= min(_DIRECT_BITS, len(found.words).bit_length() + 6):
+            rows, is_direct = max(2**bits // 2 + 1, 2), True
+        else:
+            rows = len(found.words)
+            is_direct = is_plain and found.counts[ADDRESSING] != expansion.OUTGROWN and known.max(initial=0) < rows
+        self._found = found = found._replace(slots=found.slots[:0].copy())  # so that both are never held at once
+        self._found = found._replace(slots=empty_slots(rows))
+        found.counts[HASHED], found.counts[ADDRESSING] = 0, expansion.DIRECT if is_direct else expansion.BY_HASH
 
     def _grow(self) -> None:
         found, branching, counts = self._found, self._branching, self._found.counts
@@ -145,8 +170,7 @@ class Explorer:
         elif counts[KNOWN] >= len(found.words) - 1:
             factor = 4 if found.words.size < 2**20 else 2  # each growth hashes all states again
             self._resize_states(min(factor * len(found.words), self._max_states + 2))
-            self._found = found._replace(slots=empty_slots(len(found.words)))
-            counts[HASHED] = 0
+            self._new_slots()
         else:
             self._resize_steps(len(found.target) * 3 // 2)
 

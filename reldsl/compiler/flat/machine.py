@@ -27,7 +27,7 @@ def run(program: int, programs: np.ndarray, code: np.ndarray, registers: np.ndar
         elif op == MULTIPLY:
             result = x * y
         elif op == DIVIDE:
-            result = x / y
+            result = x / y if y != 0 else np.divide(x, y)
         elif op == AND:
             result = 0.0 if x == 0 or y == 0 else x * y
         elif op == OR:
@@ -37,7 +37,7 @@ def run(program: int, programs: np.ndarray, code: np.ndarray, registers: np.ndar
         elif op == MOVE:
             result = x
         elif op == LOOK_UP:  # the x-th of the registers that start at the second input
-            inside = 0 <= x < code[line, 4] and x == np.floor(x)
+            inside = 0 <= x < code[line, 4] and x == int(x)
             result = registers[code[line, 3] + int(x)] if inside else np.nan
         elif x != x or y != y:
             result = np.nan
@@ -54,7 +54,7 @@ def run(program: int, programs: np.ndarray, code: np.ndarray, registers: np.ndar
         elif op == MAX:
             result = max(x, y)
         elif op == POWER:
-            result = x**y
+            result = np.power(x, y)
         elif op == EXP:
             result = np.exp(x)
         elif op == LOG:

@@ -23,6 +23,7 @@ class Layout:
             shift += bits
         self.fields = np.array(fields, dtype=np.int64)
         self.width = word + 1
+        self.bits = word * _WORD_BITS + shift
 
     def pack(self, values: np.ndarray) -> np.ndarray:
         words = np.zeros((len(values), self.width), dtype=np.int64)
@@ -45,13 +46,19 @@ def empty_slots(rows: int) -> np.ndarray:
 
 
 @helper
-def number_of(row: int, words: np.ndarray, slots: np.ndarray) -> int:
-    """The earlier state that equals this row of `words`; or the row itself, which is then entered."""
-    mixed = np.int64(0)
-    for word in range(words.shape[1]):
-        mixed = (mixed ^ words[row, word]) * np.int64(0x2545F4914F6CDD1D)
-        mixed = (mixed ^ (mixed >> 32)) * np.int64(0x2545F4914F6CDD1D)
-    slot = (mixed >> 30) & (len(slots) - 1)
+def number_of(row: int, words: np.ndarray, slots: np.ndarray, is_direct: bool) -> int:
+    """The earlier state that equals this row of `words`; or the row itself, which is then entered.
+
+    If it `is_direct`, a state's one word is its slot, so that neighbours lie close together in memory.
+    """
+    slot = words[row, 0]
+    if not is_direct:
+        mixed = np.int64(0)
+        for word in range(words.shape[1]):
+            mixed = (mixed ^ words[row, word]) * np.int64(0x2545F4914F6CDD1D)
+            mixed = (mixed ^ (mixed >> 32)) * np.int64(0x2545F4914F6CDD1D)
+        slot = int(mixed >> 30)
+    slot &= len(slots) - 1
     while slots[slot] >= 0:
         same = True
         for word in range(words.shape[1]):

@@ -19,7 +19,7 @@ from reldsl.compiler.floats import vectorized
 from reldsl.errors import RelError, Span
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, make
 from reldsl.language.graph import Calendar, Clock, ModelGraph
-from reldsl.solvers.reachability import pattern
+from reldsl.solvers.reachability import pair_count
 from reldsl.solvers.steps import Steps
 
 LARGE = 5_000  # possible states, from which only those that a question needs are generated
@@ -143,7 +143,7 @@ class StateSpace:
     @cached_property
     def transition_count(self) -> int:
         """Pairs of different states with a step between them."""
-        return int(pattern(self.steps.rates()).nnz)
+        return pair_count(self.steps.rates())
 
     def generator(self) -> sparse.csr_array:
         require_markov(self.graph, "a generator matrix")

@@ -126,7 +126,7 @@ def apply(rule: int, tables: Tables, work: Work) -> bool:
     for entry in range(first, end):
         register = tables.assignments[entry, 0]
         value = value_of(tables.assignments[entry, 1], tables, work)
-        if not (tables.ranges[register, 0] <= value <= tables.ranges[register, 1] and value == np.floor(value)):
+        if not (tables.ranges[register, 0] <= value <= tables.ranges[register, 1] and value == int(value)):
             return False
         work.scratch[entry - first] = int(value)
     for entry in range(first, end):
@@ -155,7 +155,7 @@ def serve(tables: Tables, instants: Instants, work: Work) -> None:
     value_of(instants.shared, tables, work)
     requests, count = instants.requests, len(instants.requests)
     for request in range(count):
-        work.scratch[request] = value_of(requests[request, 1], tables, work) != 0
+        work.scratch[request] = int(value_of(requests[request, 1], tables, work) != 0)
     for crew in range(len(instants.crews)):
         first, end = instants.crews[crew, FIRST], instants.crews[crew, END]
         by_priority, counts = instants.crews[crew, BY_PRIORITY], instants.crews[crew, BUSY]

@@ -20,7 +20,7 @@ from reldsl.solvers.decisions.diagram import Diagram
 
 _NO_SET, _EMPTY_SET = 0, 1  # the two terminal nodes
 _LEVEL, _LOW, _HIGH = range(3)
-_PLAIN_NODES = 1_500
+_TURNS = 100  # for each node
 _MOST_NODES = 2**26
 _MOST_STEPS = 150_000_000
 
@@ -81,7 +81,7 @@ def minimal_sets(diagram: Diagram, off: Sequence[int], wanted: np.ndarray) -> Fa
         nodes[:2, _LEVEL] = len(off)
         family_of = np.concatenate([wanted.astype(np.int64), np.zeros(len(given), dtype=np.int64)])
         cache, stack = np.zeros((room, 3), dtype=np.int32), np.zeros((2 * len(off) + 4, 4), dtype=np.int64)
-        run = _minimise.plain if len(given) < _PLAIN_NODES and not _minimise.is_loaded else _minimise
+        run = _minimise.for_turns(_TURNS * len(given))
         if used := run(given, family_of, nodes, slots, cache, stack, counts):
             return _reachable(nodes[:used], int(family_of[diagram.root]))
         room *= 4

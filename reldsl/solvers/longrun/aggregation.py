@@ -16,6 +16,9 @@ For aggregation on one level, see http://www.cs.wm.edu/~riska/PhD-thesis-html/no
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -24,6 +27,8 @@ from reldsl.solvers.longrun import gth
 
 FLOOR = 1e-290  # keeps every weight positive, and clear of the slow subnormal numbers
 _COARSEST = 40
+_BLOCK = 1 << 15
+_MOST_UNCOMPILED = 300_000  # transitions
 
 
 class Grouping:
@@ -32,14 +37,31 @@ class Grouping:
     def __init__(self, into: sparse.csc_array, depth: int) -> None:
         """A `depth` above 0 cuts each basin into pieces that many steps deep."""
         self.depth = depth
-        self.basin, self.count = _basins(into.indptr, into.indices, into.data, depth)
+        self.basin, self.count = _basins.for_turns(into.nnz + 8 * into.shape[0])(
+            into.indptr, into.indices, into.data, depth
+        )
         if self.count > 1:
-            members = np.argsort(self.basin, kind="stable")
-            self._slots, self._others, self._ends = _pair_up(into.indptr, into.indices, self.basin, members, self.count)
+            n = len(self.basin)
+            self._members = sparse.csc_array(
+                (np.ones(n), self.basin, np.arange(n + 1, dtype=np.int32)), (self.count, n)
+            )
+            members = sparse.csr_array(self._members).indices
+            found = _pair_up.for_turns(3 * into.nnz)(into.indptr, into.indices, self.basin, members, self.count)
+            self._entries, self._firsts, self._others, self._ends = found
+            self._own = into, self._between(into)
+
+    def _between(self, into: sparse.csc_array) -> sparse.csr_array:
+        """A row for each pair of basins, with the rates of its transitions."""
+        arrays = into.data[self._entries], into.indices[self._entries], self._firsts
+        return sparse.csr_array(arrays, (len(self._others), into.shape[0]))
+
+    def totals(self, x: np.ndarray) -> np.ndarray:
+        return self._members @ x
 
     def coarsened(self, into: sparse.csc_array, x: np.ndarray, mass: np.ndarray) -> sparse.csc_array:
         """The rates between basins, for the iterate x (n,) whose sum over each basin is `mass`."""
-        rates = _between(into.indices, into.data, self._slots, self._others, x, mass)
+        between = self._own[1] if into is self._own[0] else self._between(into)
+        rates = np.maximum(between @ x / mass[self._others], FLOOR)
         return sparse.csc_array((rates, self._others, self._ends), shape=(self.count, self.count))
 
 
@@ -52,16 +74,37 @@ class Level:
         self._is_closed = not leak.any()
         self._exits = into @ np.ones(len(leak)) + leak
 
+    def _sweep(self, x: np.ndarray, inflow: np.ndarray, count: int) -> None:
+        into = self.into
+        if _sweep.pays(count * (1e-4 + 1e-8 * into.nnz), 1.5) or into.nnz > _MOST_UNCOMPILED:
+            _sweep(into.indptr, into.indices, into.data, self._exits, inflow, x, count)
+            return
+        for solve, rest in count * self._halves:
+            np.maximum(solve(inflow + rest @ x), FLOOR, out=x)
+
+    @cached_property
+    def _halves(self) -> list[tuple[Callable[[np.ndarray], np.ndarray], sparse.csr_array]]:
+        """The same sweeps as triangular solves, which need no compiler."""
+        from scipy.sparse.linalg import splu
+
+        earlier, later = sparse.tril(self.into.T, -1, "csr"), sparse.triu(self.into.T, 1, "csr")
+        options = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0, "options": {"Equil": False, "SymmetricMode": True}}
+        return [
+            (splu(sparse.csc_array(sparse.diags_array(self._exits) - own), **options).solve, rest)
+            for own, rest in ((earlier, later), (later, earlier))
+        ]
+
     def cycle(self, x: np.ndarray, inflow: np.ndarray, sweeps: int, groupings: list[Grouping], number: int = 0) -> None:
         """Improves x in place. `groupings` has this level's at `number`; those below are added where missing."""
-        _sweep(self.into.indptr, self.into.indices, self.into.data, self._exits, inflow, x, sweeps)
+        self._sweep(x, inflow, sweeps)
         if number == len(groupings):
             groupings.append(Grouping(self.into, groupings[-1].depth))
         grouping = groupings[number]
         if grouping.count == 1:
             x *= 1 / x.sum() if self._is_closed else inflow.sum() / dot(x, self._leak)
             return
-        mass, leak, entering = _totals(grouping.basin, grouping.count, x, self._leak, inflow)
+        mass = grouping.totals(x)
+        leak, entering = (0 * mass, 0 * mass) if self._is_closed else map(grouping.totals, (x * self._leak, inflow))
         coarse = grouping.coarsened(self.into, x, mass)
         if grouping.count > _COARSEST:
             better = mass.copy()
@@ -73,7 +116,15 @@ class Level:
             better = gth.stationary(coarse.toarray())
         else:
             better = gth.occupancy(coarse.toarray(), leak / mass, entering)
-        _rescale(x, grouping.basin, mass, better)
+        with np.errstate(over="ignore"):
+            factors = np.minimum(better / mass, 1e305)
+        for block in blocks(x):
+            np.maximum(x[block] * factors.take(grouping.basin[block]), FLOOR, out=x[block])
+
+
+def blocks(x: np.ndarray) -> Iterator[slice]:
+    """Short enough for the cache, and for their temporary arrays to take no room."""
+    return (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK))
 
 
 def dot(x: np.ndarray, y: np.ndarray) -> float:
@@ -154,47 +205,26 @@ def _basins(starts: np.ndarray, sources: np.ndarray, rates: np.ndarray, depth: i
 @Kernel
 def _pair_up(
     starts: np.ndarray, sources: np.ndarray, basin: np.ndarray, members: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pattern of the basins' chain, and each transition's slot in it: its basin if it stays within one."""
-    slots, others = np.empty(len(sources), dtype=np.int32), np.empty(len(sources), dtype=np.int32)
-    ends, position, used = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32), 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The transitions between basins, by pair, and where each pair's begin; then the pattern of the basins' chain."""
+    crossing, slots = np.empty(len(sources), dtype=np.int32), np.empty(len(sources), dtype=np.int32)
+    others, firsts = np.empty(len(sources), dtype=np.int32), np.empty(len(sources) + 2, dtype=np.int32)
+    ends, position = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32)
+    used = found = firsts[0] = firsts[1] = 0
     for state in members:
         own = basin[state]
         for entry in range(starts[state], starts[state + 1]):
             other = basin[sources[entry]]
-            if other != own and position[other] < ends[own]:
-                position[other], others[used], used = used, other, used + 1
-            slots[entry] = own if other == own else count + position[other]
+            if other != own:
+                if position[other] < ends[own]:
+                    position[other], others[used], firsts[used + 2], used = used, other, 0, used + 1
+                crossing[found], slots[found], found = entry, position[other], found + 1
+                firsts[position[other] + 2] += 1
         ends[own + 1] = used
-    return slots, others[:used].copy(), ends
-
-
-@Kernel
-def _between(
-    sources: np.ndarray, rates: np.ndarray, slots: np.ndarray, others: np.ndarray, x: np.ndarray, mass: np.ndarray
-) -> np.ndarray:
-    """The entries of the basins' chain, in the order of `others`."""
-    flows = np.zeros(len(mass) + len(others))
-    for entry in range(len(sources)):
-        flows[np.uint32(slots[entry])] += x[np.uint32(sources[entry])] * rates[entry]
-    between = flows[len(mass) :]
-    for entry in range(len(others)):
-        between[entry] = max(between[entry] / mass[others[entry]], FLOOR)
-    return between
-
-
-@Kernel
-def _totals(basin: np.ndarray, count: int, x: np.ndarray, leak: np.ndarray, inflow: np.ndarray) -> np.ndarray:
-    """For each basin its mass, what leaks from it, and what enters it from outside."""
-    totals = np.zeros((3, count))
-    for state in range(len(x)):
-        totals[0, basin[state]] += x[state]
-        totals[1, basin[state]] += x[state] * leak[state]
-        totals[2, basin[state]] += inflow[state]
-    return totals
-
-
-@Kernel
-def _rescale(x: np.ndarray, basin: np.ndarray, mass: np.ndarray, better: np.ndarray) -> None:
-    for state in range(len(x)):
-        x[state] = max(x[state] / mass[basin[state]] * better[basin[state]], FLOOR)
+    for slot in range(used):
+        firsts[slot + 2] += firsts[slot + 1]
+    entries = np.empty(found, dtype=np.int32)
+    for k in range(found):
+        entries[firsts[slots[k] + 1]] = crossing[k]
+        firsts[slots[k] + 1] += 1
+    return entries, firsts[: used + 1].copy(), others[:used].copy(), ends

@@ -16,6 +16,8 @@ from reldsl.jit import Kernel
 from reldsl.solvers.longrun.dissection import count_fill, dissect
 
 _MOST_ENTRIES = 120_000_000  # 20 bytes each
+_GUESSED_FROM = 10_000  # states
+_GUESSED_WORK = 1_000  # multiplications a transition; a larger budget is worth the search
 _SLICE_WORK = 2e8  # multiplications between two looks at Ctrl-C
 
 
@@ -36,15 +38,29 @@ def _permuted(matrix: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((rows.data, rank[rows.indices], rows.indptr), shape=matrix.shape)
 
 
+def _is_wide(rates: sparse.csr_array, most_work: float) -> bool:
+    """A guess that spares a large chain the search. States are numbered breadth first, so steps span about a level."""
+    n = rates.shape[0]
+    if n < _GUESSED_FROM or most_work > _GUESSED_WORK * rates.nnz:
+        return False
+    rows = np.linspace(0.3 * n, 0.7 * n, 200).astype(int)
+    sample = sparse.coo_array(rates[rows])
+    return sample.nnz > 0 and float(np.median(np.abs(sample.col - rows[sample.row]))) ** 3 > 3 * most_work
+
+
 def plan(rates: sparse.csr_array, most_work: float, last: int = 0) -> Plan | None:
     """An order that ends with `last`, or None if it takes over `most_work` multiplications or too much memory."""
+    if _is_wide(rates, most_work):
+        return None
     one_way = sparse.csr_array((np.ones(rates.nnz, dtype=bool), rates.indices, rates.indptr), shape=rates.shape)
     pattern = sparse.csr_array(one_way + one_way.T)
-    order = dissect(pattern.indptr, pattern.indices, last, most_work / 4)
+    order = dissect.for_turns(4 * pattern.nnz)(pattern.indptr, pattern.indices, last, most_work / 4)
     if not len(order):
         return None
     pattern = _permuted(pattern, order)
-    parent, counts, work = count_fill(pattern.indptr, pattern.indices, most_work)
+    parent, counts, work = count_fill.for_turns(min(most_work / 20, 30 * pattern.nnz))(
+        pattern.indptr, pattern.indices, most_work
+    )
     if work > most_work or counts.sum() > _MOST_ENTRIES:
         return None
     return Plan(order, parent, counts, work)

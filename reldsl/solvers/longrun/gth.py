@@ -13,12 +13,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from reldsl.jit import Kernel
+
 _HUGE = 1e100
+_FEW = 4
+_NUMPY_STEP = 3e-5  # seconds
 
 
 def _eliminate(rates: np.ndarray, leak: np.ndarray, inflow: np.ndarray, last: int) -> np.ndarray:
     """Removes the states n-1 down to `last`, in place. Column k then holds the rates into k at its removal."""
     n = len(rates)
+    if rates.ndim == 2 and rates.dtype == float and n > _FEW and _eliminate_one.pays(n * _NUMPY_STEP, 5):
+        return _eliminate_one(rates, leak, inflow, last)
     pattern = (rates != 0).reshape(n, n, -1).any(axis=2)
     pivots = np.ones_like(leak)
     for k in range(n - 1, last - 1, -1):
@@ -43,6 +49,27 @@ def _eliminate(rates: np.ndarray, leak: np.ndarray, inflow: np.ndarray, last: in
     return pivots
 
 
+@Kernel
+def _eliminate_one(rates: np.ndarray, leak: np.ndarray, inflow: np.ndarray, last: int) -> np.ndarray:
+    """The same for one real chain."""
+    pivots = np.ones(len(rates))
+    for k in range(len(rates) - 1, last - 1, -1):
+        pivots[k] = leak[k] + rates[k, :k].sum()
+        onward = rates[k, :k] / pivots[k]
+        for other in range(k):
+            inflow[other] += inflow[k] * onward[other] if onward[other] else 0.0
+            rate, row = rates[other, k], rates[other]
+            if rate:
+                leak[other] += rate * (leak[k] / pivots[k])
+                for column in range(k):
+                    row[column] += rate * onward[column]
+    return pivots
+
+
+def _inflow(x: np.ndarray, rates: np.ndarray, k: int) -> np.ndarray:
+    return x[:k].dot(rates[:k, k]) if x.ndim == 1 else (x[:k] * rates[:k, k]).sum(axis=0)
+
+
 def occupancy(rates: np.ndarray, leak: np.ndarray, inflow: np.ndarray) -> np.ndarray:
     """The expected time in each state before the chain leaks away.
 
@@ -54,7 +81,7 @@ def occupancy(rates: np.ndarray, leak: np.ndarray, inflow: np.ndarray) -> np.nda
     with np.errstate(all="ignore"):
         pivots = _eliminate(rates, leak, x, 0)
         for k in range(len(x)):
-            x[k] = (x[k] + (x[:k] * rates[:k, k]).sum(axis=0)) / pivots[k]
+            x[k] = (x[k] + _inflow(x, rates, k)) / pivots[k]
     return x
 
 
@@ -66,7 +93,7 @@ def stationary(rates: np.ndarray) -> np.ndarray:
         pivots = _eliminate(rates, x.copy(), x.copy(), 1)
         x[0] = 1
         for k in range(1, len(x)):
-            x[k] = (x[:k] * rates[:k, k]).sum(axis=0) / pivots[k]
-            if (x[k] > _HUGE).any():
+            x[k] = _inflow(x, rates, k) / pivots[k]
+            if x[k] > _HUGE if x.ndim == 1 else (x[k] > _HUGE).any():
                 x[: k + 1] /= np.maximum(x[k], 1)
         return x / x.sum(axis=0)

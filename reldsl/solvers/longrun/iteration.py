@@ -11,7 +11,6 @@ family of methods, see Brezinski, Redivo-Zaglia and Saad, "Shanks sequence trans
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
@@ -19,14 +18,13 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.solvers.accuracy import ROUNDING, TINY
-from reldsl.solvers.longrun.aggregation import FLOOR, Grouping, Level, dot
+from reldsl.solvers.longrun.aggregation import FLOOR, Grouping, Level, blocks, dot
 
 _SWEEPS = 3  # in a cycle
 _MEMORY = 5  # cycles that an extrapolation draws on
 _DEPTH = 8  # of the pieces that basins are cut into, once the iteration proves slow
 _PATIENCE, _SLOW = 3, 0.1  # after that many rounds, one that leaves this share of the change is slow
 _FAR_TAIL = 1e-30  # of the result
-_BLOCK = 1 << 15
 _THREADS_FROM = 20_000  # transitions
 
 
@@ -71,7 +69,7 @@ class Run:
                 return
             previous[:] = x
             self._level.cycle(x, self._inflow, _SWEEPS, groupings)
-            for block in _blocks(x):
+            for block in blocks(x):
                 change[block] = (x[block] - previous[block]) / (x[block] + previous[block])
             is_settled = max(change.max(), -change.min()) < ROUNDING
             if is_settled:
@@ -85,15 +83,10 @@ class Run:
         self._moves.append(float(np.abs(self.x - self.before).sum() / self.x.sum()))
 
 
-def _blocks(x: np.ndarray) -> Iterator[slice]:
-    """Short enough for the cache, and for their temporary arrays to take no room."""
-    return (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK))
-
-
 def _extrapolate(x: np.ndarray, changes: np.ndarray, scale: np.ndarray) -> bool:
     """Reduced-rank extrapolation of log x, which keeps every entry positive. False if x stays as it is."""
     gram = np.zeros((_MEMORY, _MEMORY))
-    for block in _blocks(x):
+    for block in blocks(x):
         scaled = changes[:, block] * scale[block].astype(float)
         gram += np.einsum("in,jn->ij", scaled, scaled)
     if not 0 < gram[-1, -1] < gram[0, 0] < math.inf:
@@ -101,7 +94,7 @@ def _extrapolate(x: np.ndarray, changes: np.ndarray, scale: np.ndarray) -> bool:
     ridge = 1e-10 * np.diag(np.diag(gram) / gram[-1, -1])
     mix = np.linalg.solve(gram / gram[-1, -1] + ridge, np.ones(_MEMORY))
     back = np.concatenate([[0], np.cumsum(mix / mix.sum())[:-1]])
-    for block in _blocks(x):
+    for block in blocks(x):
         x[block] *= np.exp(np.clip(np.einsum("i,in->n", -2 * back, changes[:, block]), -0.5, 0.5))
     return True
 

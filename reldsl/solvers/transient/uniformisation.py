@@ -19,7 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from reldsl import progress
+from reldsl.jit import Kernel
 from reldsl.solvers.accuracy import ROUNDING, TINY, Curve
+
+_STRIDE = 32  # steps, after which what is too small to matter is set to 0
 
 
 def poisson(mean: float, count: int) -> np.ndarray:
@@ -52,21 +55,16 @@ def uniformise(
     q = 1.02 * float(exits.max()) or 1.0
     jump = sparse.csr_array((rates + sparse.diags_array(q - exits)).T / q)
     largest = np.abs(rewards).max(axis=1)
-    x = initial
-    earned, sizes = list[np.ndarray](), list[np.ndarray]()
+    x, earned = initial.astype(float), list[np.ndarray]()
     watched = np.concatenate([rewards, np.abs(rewards)]) if (rewards < 0).any() else rewards
     for deviations in (7, 14, 40):
         count = steps_for(q * times.max(), deviations)
         with progress.task("Stepping through time", count) as advance:
-            while len(earned) < count:
-                products = watched @ x
-                earned.append(products[: len(rewards)])
-                sizes.append(products[-len(rewards) :])
-                x = jump @ x
-                if len(earned) % 32 == 0:
-                    x[x < TINY] = 0
-                    advance(len(earned))
-        series = np.stack([np.array(earned), np.array(sizes)])
+            for done in range(_STRIDE * len(earned), count, _STRIDE):
+                earned.append(_stride(jump, watched, x))
+                advance(done)
+        products = np.concatenate(earned)[:count]
+        series = np.stack([products[:, : len(rewards)], products[:, -len(rewards) :]])
         values, scales, cut = np.empty((3, len(times), len(rewards)))
         for row, time in enumerate(times):
             at = poisson(q * time, steps_for(q * times.max(), deviations + 10))
@@ -76,3 +74,40 @@ def uniformise(
         if (cut <= tolerance * scales / 2).all():
             break
     return Curve(values, cut + scales * (ROUNDING + count * 2e-16), "uniformisation")
+
+
+def _stride(jump: sparse.csr_array, watched: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Moves x on, and gives its products with the rows of `watched` before each step."""
+    products = np.empty((_STRIDE, len(watched)))
+    if _steps.pays(_STRIDE * (8e-6 + 3e-10 * jump.nnz)):
+        _steps(jump.indptr, jump.indices, jump.data, np.ascontiguousarray(watched), x, products)
+    else:
+        for row in products:
+            row[:] = watched @ x
+            x[:] = jump @ x
+    x[x < TINY] = 0
+    return products
+
+
+@Kernel
+def _steps(
+    starts: np.ndarray,
+    sources: np.ndarray,
+    shares: np.ndarray,
+    watched: np.ndarray,
+    x: np.ndarray,
+    products: np.ndarray,
+) -> None:
+    now, following = x, np.empty_like(x)
+    for step in range(len(products)):  # an even number, so that it ends in x
+        for state in range(len(x)):
+            total = 0.0
+            for entry in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+                total += now[np.uint32(sources[entry])] * shares[entry]
+            following[state] = total
+        for row in range(len(watched)):
+            total = 0.0
+            for state in range(len(x)):
+                total += watched[row, state] * now[state]
+            products[step, row] = total
+        now, following = following, now
