@@ -8,8 +8,10 @@ import sys
 import time
 from importlib.resources import files
 from pathlib import Path
+from unittest import mock
 
 import reldsl
+from reldsl.jit import Kernel
 
 
 def example_path(name):
@@ -74,3 +76,10 @@ def within(limit, work, warm_up, arguments):
         return min(first, ours.recv(), key=lambda pair: pair[0]) if first and first[0] < 2 else first
     finally:
         child.kill()
+
+
+def load_kernels():
+    """As in a process that has solved some large models."""
+    with mock.patch.object(Kernel, "pays", lambda *_: True):
+        example("cluster", N=16).solve(at=[0.5, 2000])
+        example("crew", n=10).solve(at=[2000])

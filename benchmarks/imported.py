@@ -14,7 +14,7 @@ from pathlib import Path
 
 import stormpy
 import stormpy.dft
-from common import example, header, machine, row, timed, within
+from common import header, load_kernels, machine, row, timed, within
 
 import reldsl
 from reldsl.formats.readers.importing import imported
@@ -25,7 +25,7 @@ CONSTANTS = {"N": 64, "c": 255, "MAX_COUNT": 8, "size1": 40, "size2": 10, "T": 1
 
 def warm_up():
     warnings.simplefilter("ignore")
-    example("cluster", N=12).solve(at=[10])
+    load_kernels()
     reldsl.loads("part u[1..30] : basic(1, 9)\nup when all(u[i] or u[i+1] for i in 1..29)").evaluate("availability")
 
 

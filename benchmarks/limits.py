@@ -21,6 +21,16 @@ def written_out(states):
 
 CASES = {
     **{f"{4 * states:,} lines": written_out(states) for states in (1, 250, 2_500, 25_000)},
+    "20,000 transitions among 2,000 states": "\n".join(
+        [
+            *(f"{'up' if k < 1_990 else 'down'} S{k}" for k in range(2_000)),
+            *(
+                f"S{k} -> S{(k + j * j) % 2_000} : {(k * j % 997 + 1) / 1000}"
+                for k in range(2_000)
+                for j in range(1, 11)
+            ),
+        ]
+    ),
     "50,001 named states from a loop": "up S[0..49999]\ndown S[50000]\nfor i in 0..49999 {\nS[i] <-> S[i+1] : 1, 1\n}",
     "a file of 6 MB": "#" * 6_000_000,
     "`9^9^9` as a rate": "up A\ndown B\nA -> B : 9^9^9",

@@ -36,5 +36,9 @@ for title, commands in PAIRS.items():
     row(title, f"{ours:.2f}", f"{baseline:.2f}", f"{ours / baseline:.2f}")
 with tempfile.TemporaryDirectory() as cache:
     large = [*SOLVE, example_path("cluster"), "--set", "N=16", "--at", "2000"]
-    cold, warm = (seconds(large, XDG_CACHE_HOME=cache) for _ in range(2))
-print(f"\n`solve cluster.rel --set N=16 --at 2000`: {cold:.1f} s the first time, which compiles; then {warm:.1f} s")
+    first, second = (seconds(large, XDG_CACHE_HOME=cache) for _ in range(2))
+    larger = [*SOLVE, example_path("cluster"), "--set", "N=64", "--at", "2000"]
+    compiling, compiled = (seconds(larger, XDG_CACHE_HOME=cache) for _ in range(2))
+    later = seconds(large, XDG_CACHE_HOME=cache)
+print(f"\nThe cluster with N=16: {first:.1f} s at first, then {second:.1f} s; {later:.1f} s once compiled")
+print(f"With N=64: {compiling:.1f} s at first, which compiles; then {compiled:.1f} s")

@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 import reference
 import stormpy
-from common import best_of, example, example_path, header, machine, row, within
+from common import best_of, example, example_path, header, load_kernels, machine, row, within
 
 import reldsl
 from reldsl.analysis.backends.choice import Choice
@@ -115,7 +115,7 @@ def main():
     options = parser.parse_args()
     print(f"{machine()}, stormpy {stormpy.__version__}. Seconds, with Storm's as a multiple of ours; relative errors.")
     warnings.filterwarnings("ignore", ".*no way out")
-    example("cluster", N=12).solve(at=[2000])
+    load_kernels()
     header("Model", "Task", "reldsl", "error", "Storm, plain", "error", *["Storm, sound", "error"] * options.sound)
     with tempfile.TemporaryDirectory() as temporary:
         example("pumps").export("prism", Path(temporary, "small.prism"))

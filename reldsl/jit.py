@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In seconds.
 PLAIN_TURN = 4e-7  # of an inner loop that is not compiled
-_IMPORTING, _LOADING = 0.25, 0.005
+_IMPORTING, _LOADING = 0.4, 0.005
 
 _unregistered: list[Callable[..., Any]] = []
 

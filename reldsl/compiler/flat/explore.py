@@ -157,6 +157,7 @@ class Explorer:
         else:
             rows = len(found.words)
             is_direct = is_plain and found.counts[ADDRESSING] != expansion.OUTGROWN and known.max(initial=0) < rows
+            rows = rows // 2 + 1 if is_direct else rows  # no two collide, so no room is spare
         self._found = found = found._replace(slots=found.slots[:0].copy())  # so that both are never held at once
         self._found = found._replace(slots=empty_slots(rows))
         found.counts[HASHED], found.counts[ADDRESSING] = 0, expansion.DIRECT if is_direct else expansion.BY_HASH
@@ -172,7 +173,9 @@ class Explorer:
             self._resize_states(min(factor * len(found.words), self._max_states + 2))
             self._new_slots()
         else:
-            self._resize_steps(len(found.target) * 3 // 2)
+            room = len(found.target)
+            expected = int(1.02 * room / max(1, counts[EXPANDED]) * self._max_states)  # by the limit on states
+            self._resize_steps(max(room * 17 // 16, min(room * 3 // 2, expected)))
 
     def _resize_states(self, count: int) -> None:
         """In place, since a copy would double the peak of memory."""

@@ -95,9 +95,8 @@ def sort_blocks(rule: int, like: Likeness, work: Work) -> None:
         width = like.blocks[first, END] - like.blocks[first, FIRST]
         for block in range(first, end):
             for k in range(width):
-                work.scratch[(block - first) * width + k] = work.registers[
-                    like.registers[like.blocks[order[block], FIRST] + k]
-                ]
+                register = like.registers[like.blocks[order[block], FIRST] + k]
+                work.scratch[(block - first) * width + k] = int(work.registers[register])
         for k in range((end - first) * width):
             step.put(like.registers[like.blocks[first, FIRST] + k], work.scratch[k], work)
 

@@ -102,10 +102,9 @@ def make(op: str, *args: Expr) -> Expr:
     """The operator on these arguments, simplified. Nothing is rounded: `exp(1)` stays as it is."""
     if op in ("and", "or"):
         return _junction(op, args)
-    if (
-        op == "mul" and len(args) == 2 and args[1] is ONE and not _is_short_product(args[0])
-    ):  # every rate times its probability
-        return args[0]
+    if op == "mul" and len(args) == 2 and ONE in args:  # as for every rate with its probability
+        other = args[args[0] is ONE]
+        return _product(args) if _is_short_product(other) else other
     if op == "if" and args[0].is_const:
         return UNDEFINED if args[0] is UNDEFINED else args[1] if args[0].value else args[2]
     if op == "select" and args[0].is_const:

@@ -57,6 +57,9 @@ class Outline:
         while stack and len(errors) + len(self.errors) < limits.ERRORS:
             current, scope = stack.pop()
             kind, parts = current.kind, current.parts
+            if kind == "reference" and len(parts) == 1:  # by far the commonest
+                errors += self._check_name(parts[0], scope, component)
+                continue
             if kind == "loop":
                 stack += [(inner, scope | {parts[0].text}) for inner in parts[2]]
                 parts = parts[1:2]
@@ -76,7 +79,9 @@ class Outline:
                 errors += self._check_name(parts[0], scope, component)
             elif kind in ("call", "reduction", "threshold"):
                 errors += self._check_function(current)
-            stack += [(part, scope) for part in reversed(parts) if part is not None and part.parts]
+            stack += [
+                (part, scope) for part in reversed(parts) if part is not None and part.parts and part.kind != "number"
+            ]
         return errors
 
     def _declared(self, component: Component | None) -> Declarations:

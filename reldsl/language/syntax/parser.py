@@ -123,7 +123,7 @@ def _filled(source: Source, tokens: list[Any], shape: Shape, depth: int) -> Node
     kind, first, last, inner = shape
     span = Span(source, tokens[first].start_pos, tokens[last].end_pos)
     if inner is None:
-        return Node(kind, span, [], _token_text(kind, tokens[first].value))
+        return Node(kind, span, [], _token_text(kind, tokens[first]))
     if depth > 3 * limits.NESTING:
         raise _too_deep(span)
     return Node(kind, span, [part and _filled(source, tokens, part, depth + 1) for part in inner])
@@ -138,7 +138,7 @@ _PLAIN_SIGNS = str.maketrans(
 @lru_cache(maxsize=16_384)
 def _token_text(kind: str, written: str) -> str:
     if kind == "NAME":
-        return names.canonical(written)
+        return names.canonical(str(written))
     if kind == "STRING":
         text = re.sub(r'\\(["\\])', r"\1", written[1:-1])
         return re.sub("[\0-\x1f\x7f-\x9f\ufffe\uffff\xa0]", " ", text)

@@ -18,7 +18,9 @@ _SOFT = DECLARATIONS | _AFTER_ARROW | {"in", "when", "bool", "reset", "by", "now
 KEYWORDS = _SOFT | RESERVED
 FIRST_KEYWORDS = KEYWORDS - (DECLARATIONS - _FIRST_DECLARATIONS) - {"by", "now", "layout"}  # those of version 1
 
+_MAY_CHANGE = _SOFT | {".", "per"}
 _NOT_A_CREW = _AFTER_ARROW | RESERVED | {"per", "now"}
+_BRACKETS = frozenset({"LPAR", "LSQB", "LBRACE", "RPAR", "RSQB", "RBRACE"})
 _WITH_BODY = ("for", "component")
 _ARROWS = frozenset({"ARROW", "BOTH_WAYS"})
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT", "TRUE", "FALSE", "SAME"})
@@ -41,6 +43,11 @@ def split(tokens: Iterable[Token]) -> Iterator[list[Token]]:
             statement, depth, has_arrow = [], 0, False
         if not statement and _opens_layout(line, lines):
             yield _layout(line, lines)
+            continue
+        kinds = {token.type for token in line}
+        if kinds.isdisjoint(_BRACKETS):
+            statement += line
+            has_arrow |= not kinds.isdisjoint(_ARROWS)
             continue
         for token in line:
             if token.type == "RBRACE" and not (depth > 0 and statement[0] == "var"):
@@ -113,6 +120,8 @@ def is_declaration(tokens: list[Token]) -> bool:
 
 def settle_keywords(statement: list[Token]) -> None:
     """Makes a NAME of every keyword that stands where it could not be one."""
+    if _MAY_CHANGE.isdisjoint(statement):
+        return
     past_arrow = False
     for position, token in enumerate(statement):
         past_arrow |= token.type in _ARROWS

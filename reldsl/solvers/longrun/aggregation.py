@@ -22,11 +22,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from reldsl.jit import Kernel, helper
+from reldsl.jit import Kernel
 from reldsl.solvers.longrun import gth
 
 FLOOR = 1e-290  # keeps every weight positive, and clear of the slow subnormal numbers
-_COARSEST = 40
+_COARSEST = 80
 _BLOCK = 1 << 15
 _MOST_UNCOMPILED = 300_000  # transitions
 
@@ -41,28 +41,23 @@ class Grouping:
             into.indptr, into.indices, into.data, depth
         )
         if self.count > 1:
-            n = len(self.basin)
-            self._members = sparse.csc_array(
-                (np.ones(n), self.basin, np.arange(n + 1, dtype=np.int32)), (self.count, n)
-            )
-            members = sparse.csr_array(self._members).indices
-            found = _pair_up.for_turns(3 * into.nnz)(into.indptr, into.indices, self.basin, members, self.count)
-            self._entries, self._firsts, self._others, self._ends = found
-            self._own = into, self._between(into)
-
-    def _between(self, into: sparse.csc_array) -> sparse.csr_array:
-        """A row for each pair of basins, with the rates of its transitions."""
-        arrays = into.data[self._entries], into.indices[self._entries], self._firsts
-        return sparse.csr_array(arrays, (len(self._others), into.shape[0]))
+            pair_up = _pair_up.for_turns(3 * into.nnz)
+            self._crossing, self._others, self._ends = pair_up(into.indptr, into.indices, self.basin, self.count)
 
     def totals(self, x: np.ndarray) -> np.ndarray:
-        return self._members @ x
+        if _totals.pays(3e-9 * len(x)):
+            return _totals(self.basin, x, self.count)
+        return np.bincount(self.basin, x, self.count)
 
     def coarsened(self, into: sparse.csc_array, x: np.ndarray, mass: np.ndarray) -> sparse.csc_array:
         """The rates between basins, for the iterate x (n,) whose sum over each basin is `mass`."""
-        between = self._own[1] if into is self._own[0] else self._between(into)
-        rates = np.maximum(between @ x / mass[self._others], FLOOR)
-        return sparse.csc_array((rates, self._others, self._ends), shape=(self.count, self.count))
+        entries, pairs = self._crossing
+        if _flows.pays(1e-8 * len(entries)):
+            flows = _flows(into.indices, into.data, entries, pairs, x, len(self._others))
+        else:
+            flows = np.bincount(pairs, x[into.indices[entries]] * into.data[entries], len(self._others))
+        flows /= mass.take(self._others)
+        return sparse.csc_array((np.maximum(flows, FLOOR, out=flows), self._others, self._ends), (self.count,) * 2)
 
 
 class Level:
@@ -131,23 +126,6 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
     return float(np.einsum("i,i", x, y))  # not BLAS, whose own threads would fight the two that iterate
 
 
-@helper
-def _relax(
-    state: int,
-    starts: np.ndarray,
-    sources: np.ndarray,
-    rates: np.ndarray,
-    exits: np.ndarray,
-    inflow: np.ndarray,
-    x: np.ndarray,
-) -> None:
-    """Solves one state's balance equation, with the other entries of x as they are."""
-    total = inflow[state]
-    for entry in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
-        total += x[np.uint32(sources[entry])] * rates[entry]
-    x[state] = max(total / exits[state], FLOOR)
-
-
 @Kernel
 def _sweep(
     starts: np.ndarray,
@@ -159,11 +137,22 @@ def _sweep(
     count: int,
 ) -> None:
     """Forwards and then backwards, so that failures and repairs both travel the whole chain in one sweep."""
+    one = np.uint64(1)  # unsigned, and in `while` loops, the indices cost a third less
     for _ in range(count):
+        entry = np.uint64(0)
         for state in range(len(x)):
-            _relax(state, starts, sources, rates, exits, inflow, x)
-        for state in range(len(x) - 1, -1, -1):
-            _relax(state, starts, sources, rates, exits, inflow, x)
+            total, end, stay = inflow[state], np.uint64(starts[state + 1]), 1 / exits[state]
+            while entry < end:
+                total += x[np.uint32(sources[entry])] * rates[entry]
+                entry += one
+            x[state] = max(total * stay, FLOOR)
+        for position in range(len(x)):
+            own = np.uint64(len(x) - 1 - position)
+            total, end, stay = inflow[own], np.uint64(starts[own]), 1 / exits[own]
+            while entry > end:
+                entry -= one
+                total += x[np.uint32(sources[entry])] * rates[entry]
+            x[own] = max(total * stay, FLOOR)
 
 
 @Kernel
@@ -204,27 +193,46 @@ def _basins(starts: np.ndarray, sources: np.ndarray, rates: np.ndarray, depth: i
 
 @Kernel
 def _pair_up(
-    starts: np.ndarray, sources: np.ndarray, basin: np.ndarray, members: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The transitions between basins, by pair, and where each pair's begin; then the pattern of the basins' chain."""
-    crossing, slots = np.empty(len(sources), dtype=np.int32), np.empty(len(sources), dtype=np.int32)
-    others, firsts = np.empty(len(sources), dtype=np.int32), np.empty(len(sources) + 2, dtype=np.int32)
-    ends, position = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32)
-    used = found = firsts[0] = firsts[1] = 0
-    for state in members:
-        own = basin[state]
+    starts: np.ndarray, sources: np.ndarray, basin: np.ndarray, count: int
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray, np.ndarray]:
+    """The transitions between basins, each with the number of its pair; and the pattern of the basins' chain."""
+    first_member, next_member = np.full(count, -1, dtype=np.int32), np.empty(len(basin), dtype=np.int32)
+    found = 0
+    for state in range(len(basin) - 1, -1, -1):
+        next_member[state], first_member[basin[state]] = first_member[basin[state]], state
         for entry in range(starts[state], starts[state + 1]):
-            other = basin[sources[entry]]
-            if other != own:
-                if position[other] < ends[own]:
-                    position[other], others[used], firsts[used + 2], used = used, other, 0, used + 1
-                crossing[found], slots[found], found = entry, position[other], found + 1
-                firsts[position[other] + 2] += 1
+            found += int(basin[sources[entry]] != basin[state])
+    entries, pairs, others = np.empty(found, np.int32), np.empty(found, np.int32), np.empty(found, np.int32)
+    ends, position = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32)
+    used = found = 0
+    for own in range(count):
+        state = first_member[own]
+        while state >= 0:
+            for entry in range(starts[state], starts[state + 1]):
+                other = basin[sources[entry]]
+                if other != own:
+                    if position[other] < ends[own]:
+                        position[other], others[used], used = used, other, used + 1
+                    entries[found], pairs[found], found = entry, position[other], found + 1
+            state = next_member[state]
         ends[own + 1] = used
-    for slot in range(used):
-        firsts[slot + 2] += firsts[slot + 1]
-    entries = np.empty(found, dtype=np.int32)
-    for k in range(found):
-        entries[firsts[slots[k] + 1]] = crossing[k]
-        firsts[slots[k] + 1] += 1
-    return entries, firsts[: used + 1].copy(), others[:used].copy(), ends
+    return (entries, pairs), others[:used].copy(), ends
+
+
+@Kernel
+def _flows(
+    sources: np.ndarray, rates: np.ndarray, entries: np.ndarray, pairs: np.ndarray, x: np.ndarray, count: int
+) -> np.ndarray:
+    flows = np.zeros(count)
+    for k in range(len(entries)):
+        entry = np.uint32(entries[k])
+        flows[np.uint32(pairs[k])] += x[np.uint32(sources[entry])] * rates[entry]
+    return flows
+
+
+@Kernel
+def _totals(basin: np.ndarray, x: np.ndarray, count: int) -> np.ndarray:
+    totals = np.zeros(count)
+    for state in range(len(x)):
+        totals[np.uint32(basin[state])] += x[state]
+    return totals

@@ -20,12 +20,13 @@ from scipy import sparse
 from reldsl.solvers.accuracy import ROUNDING, TINY
 from reldsl.solvers.longrun.aggregation import FLOOR, Grouping, Level, blocks, dot
 
-_SWEEPS = 3  # in a cycle
+_SWEEPS = 2  # in a cycle
 _MEMORY = 5  # cycles that an extrapolation draws on
-_DEPTH = 8  # of the pieces that basins are cut into, once the iteration proves slow
-_PATIENCE, _SLOW = 3, 0.1  # after that many rounds, one that leaves this share of the change is slow
-_FAR_TAIL = 1e-30  # of the result
-_THREADS_FROM = 20_000  # transitions
+_DEPTH = 6  # of the pieces that basins are cut into, once the iteration proves slow
+_PATIENCE, _SLOW = 2, 0.03  # after that many rounds, one that leaves this share of the change is slow
+_ROUGH_ROUNDS = 3
+_FAR_TAIL = 1e-22  # of the result
+_THREADS_FROM = 200_000  # transitions
 
 
 class Run:
@@ -36,6 +37,18 @@ class Run:
         self.x = self.before = x
         self._moves: list[float] = []  # the change in each round, relative to the whole
         self._filling: list[float] = []  # after each round, the mass of the states that grew
+
+    @property
+    def is_roughly_right(self) -> bool:
+        """With an inflow, the start already is."""
+        return len(self._moves) >= _ROUGH_ROUNDS or min(self._moves, default=1) < 0.5 or bool(self._inflow.any())
+
+    def scattered(self) -> Run:
+        """A second opinion, from a start that is disturbed with a fixed seed."""
+        x = np.random.default_rng(0).uniform(0.1, 1, len(self.x))
+        x *= np.linspace(1, 3, len(x))
+        x *= self.x
+        return Run(self._level, self._inflow, x)
 
     def remaining(self, weights: np.ndarray) -> float:
         """How much weights @ x may still change: the rest of the geometric series of its changes."""
@@ -60,12 +73,13 @@ class Run:
         """One round: some cycles, and an extrapolation. Once `stop` is set, it gives up and leaves x as it was."""
         groupings = [grouping]  # those of the coarser levels depend on x, so each round finds its own
         changes = np.empty((_MEMORY, len(self.x)), dtype=np.float32)
-        x = self.x.copy()
+        self.before, x = self.x, self.x.copy()
         self._level.cycle(x, self._inflow, _SWEEPS, groupings)
         scale = np.sqrt(x / x.max()).astype(np.float32)
         previous = np.empty_like(x)
         for change in changes:
             if stop.is_set():
+                self._moves.clear()  # `before` no longer tells of a change
                 return
             previous[:] = x
             self._level.cycle(x, self._inflow, _SWEEPS, groupings)
@@ -109,13 +123,10 @@ class Iteration:
         self._is_closed = not leak.any()
         self.round_work = 2.0 * _SWEEPS * (_MEMORY + 1) * (rates.nnz + 4 * len(leak))
 
-    def start(self, inflow: np.ndarray, scatter: bool = False) -> Run:
-        """A run for this inflow (n,). `scatter` disturbs its start, with a fixed seed, to make a second opinion."""
-        x = np.full(len(inflow), FLOOR)
-        x[0] = 1.0 if self._is_closed else FLOOR
+    def start(self, inflow: np.ndarray) -> Run:
+        """A run for this inflow (n,)."""
+        x = np.full(len(inflow), 1.0 if self._is_closed else FLOOR)  # even shares, so that no far well is overlooked
         self._level.cycle(x, inflow, 1, [self._grouping])
-        if scatter:
-            x *= np.random.default_rng(0).uniform(0.1, 1, len(x)) * np.linspace(1, 3, len(x))
         return Run(self._level, inflow, x)
 
     def advance(self, runs: list[Run]) -> None:

@@ -100,10 +100,12 @@ def _steps(
 ) -> None:
     now, following = x, np.empty_like(x)
     for step in range(len(products)):  # an even number, so that it ends in x
+        entry = np.uint64(0)
         for state in range(len(x)):
-            total = 0.0
-            for entry in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+            total, end = 0.0, np.uint64(starts[state + 1])
+            while entry < end:
                 total += now[np.uint32(sources[entry])] * shares[entry]
+                entry += np.uint64(1)
             following[state] = total
         for row in range(len(watched)):
             total = 0.0
