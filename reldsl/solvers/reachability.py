@@ -101,7 +101,7 @@ def closed_classes(rates: sparse.csr_array, leak: np.ndarray) -> list[np.ndarray
     """The states of each component that neither a rate nor a leak leads out of."""
     label = components(rates)
     if len(label) and not label.any():
-        return [] if leak.any() else [np.arange(len(label))]
+        return [] if leak.any() else [np.arange(len(label), dtype=np.int32)]
     from_label = np.repeat(label, np.diff(rates.indptr))
     is_open = np.zeros(len(label), dtype=bool)
     is_open[from_label[from_label != label[rates.indices]]] = True

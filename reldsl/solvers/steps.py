@@ -64,7 +64,7 @@ class Steps:
     def out_of_each(self, picked: np.ndarray, amounts: np.ndarray | None = None) -> np.ndarray:
         """For each state, the sum of the weights of the picked steps, each times its amount."""
         weights = self.weight[picked] if amounts is None else self.weight[picked] * amounts[picked]
-        return np.bincount(self.source[picked], weights, self.size).astype(float)
+        return np.bincount(self.source[picked], weights, self.size) if len(weights) else np.zeros(self.size)
 
     def until(self, stop: np.ndarray) -> Steps:
         """The part that the process can reach before it enters a state of the mask `stop`."""

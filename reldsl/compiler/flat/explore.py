@@ -25,7 +25,7 @@ from reldsl.compiler.flat.expansion import (
     expand,
 )
 from reldsl.compiler.flat.lumping import Likeness
-from reldsl.compiler.flat.packing import Layout, empty_slots
+from reldsl.compiler.flat.packing import Layout, empty_slots, slot_count
 from reldsl.compiler.flat.tables import Compiled
 from reldsl.jit import as_views
 
@@ -158,8 +158,8 @@ class Explorer:
             rows = len(found.words)
             is_direct = is_plain and found.counts[ADDRESSING] != expansion.OUTGROWN and known.max(initial=0) < rows
             rows = rows // 2 + 1 if is_direct else rows  # no two collide, so no room is spare
-        self._found = found = found._replace(slots=found.slots[:0].copy())  # so that both are never held at once
-        self._found = found._replace(slots=empty_slots(rows))
+        found.slots.resize(slot_count(rows), refcheck=False)
+        found.slots.fill(-1)
         found.counts[HASHED], found.counts[ADDRESSING] = 0, expansion.DIRECT if is_direct else expansion.BY_HASH
 
     def _grow(self) -> None:

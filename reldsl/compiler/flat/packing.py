@@ -40,9 +40,13 @@ class Layout:
         return ((words[:, word] >> shift) & mask) + self.lowest[register]
 
 
+def slot_count(rows: int) -> int:
+    """Of a hash table with room for that many rows."""
+    return 1 << (2 * rows - 1).bit_length()
+
+
 def empty_slots(rows: int) -> np.ndarray:
-    """A hash table with room for that many rows."""
-    return np.full(1 << (2 * rows - 1).bit_length(), -1, dtype=np.int32)
+    return np.full(slot_count(rows), -1, dtype=np.int32)
 
 
 @helper

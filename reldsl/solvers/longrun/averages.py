@@ -43,25 +43,28 @@ class LongRun:
             self._within[number] = Balance(rates, leak, inflow, self._tolerance)
         return self._within[number]
 
+    def _average(self, number: int, reward: np.ndarray) -> Estimate:
+        own = reward if len(self.classes[number]) == len(reward) else reward[self.classes[number]]
+        return self._stationary(number).expect(own) if np.ptp(own) > 0 else Estimate(float(own[0]), 0.0, "")
+
     def _gains(self, reward: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
         """In each closed state the average of its class, and the error of that; 0 elsewhere."""
         gains = np.where(self._closed, reward, 0)
         errors = np.zeros(len(reward))
         methods = []
         for number, states in enumerate(self.classes):
-            if len(states) > 1 and np.ptp(reward[states]) > 0:
-                average = self._stationary(number).expect(reward[states])
+            if len(states) > 1:
+                average = self._average(number, reward)
                 gains[states], errors[states] = average.value, average.error
                 methods.append(average.method)
         return gains, errors, join_methods(*methods)
 
     def steady(self, reward: np.ndarray) -> Estimate:
         """The average per unit of time. What has leaked away counts as 0."""
-        gains, errors, method = self._gains(reward)
         if self._ends_in_one_class:
-            state = self.classes[0][0]
-            mass = float(self.initial.sum())
-            return Estimate(mass * float(gains[state]), float(errors[state]), method or "graph search")
+            found = self._average(0, reward)
+            return Estimate(float(self.initial.sum()) * found.value, found.error, found.method or "graph search")
+        gains, errors, method = self._gains(reward)
         value, error = float(self.initial @ gains), float(self.initial @ errors)
         if len(self.transient) and gains.any():
             later = self._passage.expect((self.rates @ gains)[self.transient])

@@ -1,7 +1,7 @@
 """Runs aggregation cycles until a result is settled, and estimates its error.
 
-A small change per cycle does not prove a small error. So two runs, from different starts, go side by side on two
-cores. The error is the distance between them plus the rest of the geometric series of their changes: a slow mode
+A small change per cycle does not prove a small error. So two runs, from different starts, go side by side.
+The error is the distance between them plus the rest of the geometric series of their changes: a slow mode
 that the changes hide keeps the two runs apart.
 
 The extrapolation takes the mix of iterates, with weights that sum to 1, whose change has the least norm. For that
