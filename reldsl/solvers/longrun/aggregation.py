@@ -42,7 +42,7 @@ class Grouping:
         )
         if self.count > 1:
             pair_up = _pair_up.for_turns(3 * into.nnz)
-            self._crossing, self._others, self._ends = pair_up(into.indptr, into.indices, self.basin, self.count)
+            self._slots, self._others, self._ends = pair_up(into.indptr, into.indices, self.basin, self.count)
 
     def totals(self, x: np.ndarray) -> np.ndarray:
         if _totals.pays(3e-9 * len(x)):
@@ -51,13 +51,12 @@ class Grouping:
 
     def coarsened(self, into: sparse.csc_array, x: np.ndarray, mass: np.ndarray) -> sparse.csc_array:
         """The rates between basins, for the iterate x (n,) whose sum over each basin is `mass`."""
-        entries, pairs = self._crossing
-        if _flows.pays(1e-8 * len(entries)):
-            flows = _flows(into.indices, into.data, entries, pairs, x, len(self._others))
+        if _between.pays(6e-9 * into.nnz):
+            rates = _between(into.indices, into.data, self._slots, self._others, x, mass)
         else:
-            flows = np.bincount(pairs, x[into.indices[entries]] * into.data[entries], len(self._others))
-        flows /= mass.take(self._others)
-        return sparse.csc_array((np.maximum(flows, FLOOR, out=flows), self._others, self._ends), (self.count,) * 2)
+            flows = np.bincount(self._slots, x[into.indices] * into.data)[self.count :]
+            rates = np.maximum(flows / mass[self._others], FLOOR)
+        return sparse.csc_array((rates, self._others, self._ends), shape=(self.count, self.count))
 
 
 class Level:
@@ -194,40 +193,38 @@ def _basins(starts: np.ndarray, sources: np.ndarray, rates: np.ndarray, depth: i
 @Kernel
 def _pair_up(
     starts: np.ndarray, sources: np.ndarray, basin: np.ndarray, count: int
-) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray, np.ndarray]:
-    """The transitions between basins, each with the number of its pair; and the pattern of the basins' chain."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pattern of the basins' chain, and each transition's slot in it: its basin if it stays within one."""
     first_member, next_member = np.full(count, -1, dtype=np.int32), np.empty(len(basin), dtype=np.int32)
-    found = 0
     for state in range(len(basin) - 1, -1, -1):
         next_member[state], first_member[basin[state]] = first_member[basin[state]], state
-        for entry in range(starts[state], starts[state + 1]):
-            found += int(basin[sources[entry]] != basin[state])
-    entries, pairs, others = np.empty(found, np.int32), np.empty(found, np.int32), np.empty(found, np.int32)
-    ends, position = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32)
-    used = found = 0
+    slots, others = np.empty(len(sources), dtype=np.int32), np.empty(len(sources), dtype=np.int32)
+    ends, position, used = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32), 0
     for own in range(count):
         state = first_member[own]
         while state >= 0:
             for entry in range(starts[state], starts[state + 1]):
                 other = basin[sources[entry]]
-                if other != own:
-                    if position[other] < ends[own]:
-                        position[other], others[used], used = used, other, used + 1
-                    entries[found], pairs[found], found = entry, position[other], found + 1
+                if other != own and position[other] < ends[own]:
+                    position[other], others[used], used = used, other, used + 1
+                slots[entry] = own if other == own else count + position[other]
             state = next_member[state]
         ends[own + 1] = used
-    return (entries, pairs), others[:used].copy(), ends
+    return slots, others[:used].copy(), ends
 
 
 @Kernel
-def _flows(
-    sources: np.ndarray, rates: np.ndarray, entries: np.ndarray, pairs: np.ndarray, x: np.ndarray, count: int
+def _between(
+    sources: np.ndarray, rates: np.ndarray, slots: np.ndarray, others: np.ndarray, x: np.ndarray, mass: np.ndarray
 ) -> np.ndarray:
-    flows = np.zeros(count)
-    for k in range(len(entries)):
-        entry = np.uint32(entries[k])
-        flows[np.uint32(pairs[k])] += x[np.uint32(sources[entry])] * rates[entry]
-    return flows
+    """The entries of the basins' chain, in the order of `others`."""
+    flows = np.zeros(len(mass) + len(others))
+    for entry in range(len(sources)):
+        flows[np.uint32(slots[entry])] += x[np.uint32(sources[entry])] * rates[entry]
+    between = flows[len(mass) :]
+    for entry in range(len(others)):
+        between[entry] = max(between[entry] / mass[np.uint32(others[entry])], FLOOR)
+    return between
 
 
 @Kernel
