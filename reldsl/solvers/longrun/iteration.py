@@ -20,10 +20,10 @@ from scipy import sparse
 from reldsl.solvers.accuracy import ROUNDING, TINY
 from reldsl.solvers.longrun.aggregation import FLOOR, Grouping, Level, blocks, dot
 
-_SWEEPS = 2  # in a cycle
+_SWEEPS = 3  # in a cycle
 _MEMORY = 5  # cycles that an extrapolation draws on
 _DEPTH = 6  # of the pieces that basins are cut into, once the iteration proves slow
-_PATIENCE, _SLOW = 2, 0.03  # after that many rounds, one that leaves this share of the change is slow
+_PATIENCE, _SLOW = 2, 0.05  # after that many rounds, one that leaves this share of the change is slow
 _ROUGH_ROUNDS = 3
 _FAR_TAIL = 1e-22  # of the result
 _THREADS_FROM = 200_000  # transitions
