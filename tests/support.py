@@ -3,12 +3,14 @@
 import random
 from dataclasses import dataclass
 from importlib.resources import files
+from pathlib import Path
 
 import mpmath
 import networkx as nx
 import pytest
 
 import reldsl
+from reldsl.formats.readers.detection import draft_of
 
 ALL_EXAMPLES = sorted(file.name[:-4] for file in files("reldsl.examples").iterdir() if file.name.endswith(".rel"))
 OF_PARTS = ["cooling_plant", "power_train", "shutdown_system"]
@@ -92,3 +94,7 @@ class Chain:
         return float(
             mpmath.lu_solve(mpmath.matrix([[-whole[i, j] for j in live] for i in live]), mpmath.ones(len(live), 1))[0]
         )
+
+
+def read_draft(path, sheet=None):
+    return draft_of(Path(path).read_bytes(), path, sheet)

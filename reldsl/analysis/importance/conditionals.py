@@ -112,7 +112,6 @@ class _Passes:
             assert isinstance(law, Junction)
             effects = law.logic.diagram.effects([self._shares[each] for each in law.inputs], self._effects[gate])
             self._effects |= {gate.inputs[position]: effect for position, effect in zip(law.logic.order, effects)}
-        self._joint: dict[tuple[Reading, Expr], np.ndarray] = {}
 
     def _normalised(self, shares: np.ndarray) -> np.ndarray:
         numbers = np.array([flint.arb(share) for share in shares.tolist()], dtype=object) if self._is_exact else shares

@@ -58,11 +58,6 @@ def compile_space(
     return space
 
 
-def start_space(binding: Binding) -> StateSpace:
-    """The initial states alone."""
-    return compile_space(binding, levels=-1)
-
-
 def _space_of(binding: Binding, found: Explored) -> StateSpace:
     paths, steps = Paths(binding.graph, found.paths), found.steps
     rules: list[Step] = list(binding.graph.rules)

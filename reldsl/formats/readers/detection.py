@@ -18,11 +18,6 @@ from reldsl.formats.readers.tables.layout import read_table
 _MOST_ABOVE = 40  # rows above the header
 
 
-def read_draft(path: str, sheet: str | None = None) -> Draft:
-    """From a file, or from the standard input for `-`."""
-    return draft_of(files.read_bytes(path), "<stdin>" if path == "-" else path, sheet)
-
-
 def draft_of(data: bytes, name: str, sheet: str | None = None) -> Draft:
     """`sheet` picks one sheet of a workbook."""
     if data.startswith(b"PK\x03\x04"):

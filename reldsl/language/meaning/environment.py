@@ -15,17 +15,17 @@ from reldsl.language.expressions.expr import ELAPSED, FLOW, STATE, TIME, const, 
 from reldsl.language.meaning import calls
 from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.declarations import MeasureKey, built_in_measures
+from reldsl.language.meaning.operators import Operators
 from reldsl.language.meaning.outline import SEEN_FROM_COMPONENTS, Outline
 from reldsl.language.meaning.parameters import argument_value, declared_parameter, register
 from reldsl.language.meaning.parts import declared_parts
-from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.states import STATES, class_condition, named_states
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, shorten
 from reldsl.language.meaning.variables import declared_crew, declared_variable
 from reldsl.language.syntax.tree import Node
 
 
-class Environment(Resolver):
+class Environment(Operators):
     def __init__(self, outline: Outline, settings: Mapping[str, Node | None], names_units: bool = False) -> None:
         """With `names_units`, each unit is a parameter, so that an expression still shows it."""
         super().__init__(outline, settings)

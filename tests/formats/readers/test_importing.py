@@ -2,8 +2,7 @@ import openpyxl
 import pytest
 
 import reldsl
-from reldsl.formats.readers.detection import read_draft
-from tests.support import near
+from tests.support import near, read_draft
 
 TABLE = "from,to,rate\nall ok,one out,0.5\none out,all ok,2\none out,2,0.25\n2,one out,3\n"
 MATRIX = ",all ok,one out,2\nall ok,-0.5,0.5,0\none out,2,-2.25,0.25\n2,0,3,-3\n"

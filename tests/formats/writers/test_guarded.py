@@ -7,9 +7,8 @@ import pytest
 import stormpy
 
 import reldsl
-from reldsl.formats.readers.detection import read_draft
 from tests.random_systems import System
-from tests.support import MARKOV, Chain, example, near
+from tests.support import MARKOV, Chain, example, near, read_draft
 
 FORMATS = ["prism", "jani", "drn", "explicit-storm", "explicit-prism"]
 QUESTIONS = {"availability": 'S=? ["up"]', "mttf": 'T=? [F "down"]', "unreliability(2)": 'P=? [F<=2 "down"]'}

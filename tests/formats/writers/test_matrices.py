@@ -11,8 +11,7 @@ import scipy.io
 from scipy import sparse
 
 import reldsl
-from reldsl.formats.readers.detection import read_draft
-from tests.support import MARKOV, Chain, example, near
+from tests.support import MARKOV, Chain, example, near, read_draft
 
 MODEL = reldsl.loads('up A "<a & b>"\ndown Ж\nA <-> Ж : 1/3, 2\ninitial A @ 0.25 | Ж @ 0.75')
 GENERATOR = [[-1 / 3, 1 / 3], [2, -2]]
