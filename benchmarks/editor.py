@@ -21,6 +21,7 @@ CASES = {
     "1,000 lines of states": STATES + "down S250\n",
     "The same, with an error": STATES + "down S25O\n",
     "1,000 lines of unlike parts": PARTS + "units hours\nup when g1 and g499\n",
+    "Those, with an error": PARTS + "units hours\nup when g1 and g499x\n",
 }
 
 
@@ -41,7 +42,7 @@ async def main():
             while await published.get() != version:
                 pass
             delays.append(1000 * (time.perf_counter() - started))
-            await asyncio.sleep(0.15)
+            await asyncio.sleep(0.3)
         row(title, f"{statistics.median(delays):.0f} ms", f"{max(delays[1:]):.0f} ms")
     await client.shutdown_async(None)
     client.exit(None)

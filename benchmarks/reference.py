@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 from scipy import sparse, stats
+from scipy.sparse.linalg import splu
 
 
 @numba.njit
@@ -27,12 +28,25 @@ def steady(generator, reward):
     return value
 
 
+def steady_by_lu(generator, reward):
+    """For a stiff chain, on which sweeps never end: sparse LU, refined in extended precision."""
+    rates = sparse.csr_array(generator - sparse.diags_array(generator.diagonal())).astype(np.longdouble)
+    balance = sparse.csr_array((rates - sparse.diags_array(rates.sum(axis=1))).T)
+    solve, x = (
+        splu(sparse.csc_array(balance[1:, 1:].astype(float))).solve,
+        np.eye(1, len(reward), dtype=np.longdouble)[0],
+    )
+    for _ in range(8):
+        x[1:] -= solve((balance @ x)[1:].astype(float))
+    return float(x @ reward / x.sum())
+
+
 def _up_part(generator, up):
     rates = sparse.csr_array(generator - sparse.diags_array(generator.diagonal()))[up]
     return rates[:, up], rates[:, ~up].sum(axis=1)
 
 
-def mttf(generator, up):
+def mttf(generator, up, steady=steady):
     """If each failure leads straight back to the first state, failures come at the rate 1/MTTF."""
     rates, leak = _up_part(generator, up)
     rates = rates + sparse.csr_array(leak[:, None]) @ sparse.eye_array(1, len(leak))

@@ -74,10 +74,10 @@ def is_reduced(text, measure):
     )
 
 
-def references(model, folder, time):
+def references(model, folder, time, steady):
     model.export("npz", folder / "chain.npz")
     generator, up = model.generator(), np.load(folder / "chain.npz")["up"]
-    values = reference.steady(generator, ~up), reference.mttf(generator, up)
+    values = steady(generator, ~up), reference.mttf(generator, up, steady)
     return [len(up), *values, reference.unreliability(generator, up, time)]
 
 
@@ -94,14 +94,15 @@ def compare(name, size, time, folder, options):
     text, small, path = source(name, size), str(folder / "small.prism"), str(folder / "model.prism")
     model = reldsl.loads(text)
     model.export("prism", path)
-    for (measure, question), exact in zip(QUESTIONS.items(), references(model, folder, time)):
+    steady = reference.steady_by_lu if name in ("stiff", "tandem") else reference.steady
+    for (measure, question), exact in zip(QUESTIONS.items(), references(model, folder, time, steady)):
         measure, question = measure.format(time=time), question and question.format(time=time)
         modes = [
             within(options.limit, ask_storm, (small, question, is_sound), (path, question, is_sound))
             for is_sound in (False, True)[: 1 + options.sound]
         ]
         for ask in (ask_reldsl, unreduced) if is_reduced(text, measure) else (ask_reldsl,):
-            ours = best_of(3, lambda: ask(text, measure))  # noqa: B023
+            ours = best_of(4, lambda: ask(text, measure))  # noqa: B023
             theirs = [cell for found in modes for cell in described(found, exact, options.limit, ours[0])]
             label = f"{name} {size}, {exact:,} states" if measure == "build" else ""
             row(label, measure + ", not reduced" * (ask is unreduced), *described(ours, exact, options.limit), *theirs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -56,6 +57,8 @@ def checked_time(call: Expr, span: Span) -> Fraction:
     moment = number_of(call.args[-1])
     if not 0 <= as_float(moment) < 1e300:
         kind = UsageError if span.source.is_argument else RelError
+        if 1e300 <= as_float(moment) < math.inf:
+            raise kind("a time must stay below the limit of 1e300", span)
         raise kind(f"a time must be finite and not negative, but this one is {show(moment)}", span)
     return as_decimal(moment)
 

@@ -103,3 +103,23 @@ def test_two_wells_behind_a_high_barrier(barrier, monkeypatch):
 def test_a_long_random_walk():
     model = reldsl.loads("var n : 0..10^5 = 0\nn < 10^5 -> n += 1 : 1\nn > 0 -> n -= 1 : 1\nup when n < 10^5")
     assert model.evaluate("mttf") == near(10**5 * (10**5 + 1) / 2)
+
+
+WELLS = """param half = {}, pull = {}
+var x : 0..2*half = 0
+x < 2*half -> x += 1 : 1 if x < half else pull
+x > 0 -> x -= 1 : pull if x <= half else 1
+down when x > half"""
+
+
+@pytest.mark.parametrize(("half", "pull"), [(1100, 2), (1060, 2), (100, 1e4)])
+def test_a_well_behind_a_barrier_that_underflows_is_not_lost(half, pull):
+    with pytest.raises(reldsl.RelError, match="floating point"):
+        reldsl.loads(WELLS.format(half, pull)).evaluate("unavailability")
+
+
+def test_wells_in_a_sweep():
+    with pytest.warns(reldsl.RelWarning, match="floating point"):
+        found = reldsl.loads(WELLS.format(60, 2)).sweep({"pull": [100, 1e6]}, ["unavailability"])["unavailability"]
+    assert found[0] == near(0.5)
+    assert np.isnan(found[1])

@@ -153,13 +153,11 @@ def _bounded(earned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _long_run(steps: Steps, initial: np.ndarray, rates: np.ndarray, reward: np.ndarray, is_average: bool) -> np.ndarray:
     classes = closed_classes(steps.rates(), steps.out_of_each(steps.target == STOPPED))
     if is_average and classes and len(classes[0]) == steps.size:
-        return (gth.stationary(rates[:-1, :-1]) * reward).sum(axis=0)
+        return (_stationary(rates[:-1, :-1]) * reward).sum(axis=0)
     gains, is_closed = np.zeros((len(rates), reward.shape[1])), np.append(np.zeros(steps.size, dtype=bool), True)
     for states in classes:
         is_closed[states] = True
-        gains[states] = (
-            (gth.stationary(rates[np.ix_(states, states)]) * reward[states]).sum(axis=0) if is_average else 0
-        )
+        gains[states] = (_stationary(rates[np.ix_(states, states)]) * reward[states]).sum(axis=0) if is_average else 0
     if is_average and len(classes) == 1:
         return gains[classes[0][0]]
     value, transient = (initial * gains[:-1]).sum(axis=0), np.flatnonzero(~is_closed)
@@ -175,6 +173,16 @@ def _long_run(steps: Steps, initial: np.ndarray, rates: np.ndarray, reward: np.n
         np.where(np.isfinite(value), value, np.nan),
         np.where((for_ever >= 0).all(axis=0), np.inf, np.nan),
     )
+
+
+def _stationary(rates: np.ndarray) -> np.ndarray:
+    """NaN where a probability has underflowed in a state that drifts onward, perhaps to a far well."""
+    shares = gth.stationary(rates)
+    if not (is_lost := shares < 1e-305).any():
+        return shares
+    direction = np.sign(np.arange(len(rates)) - np.arange(len(rates))[:, None])
+    drifts_on = np.einsum("ij,ijp->ip", direction, rates) > 0
+    return np.where((is_lost & drifts_on).any(axis=0), np.nan, shares)
 
 
 def can_batch(space: StateSpace) -> bool:

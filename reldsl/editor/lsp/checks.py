@@ -12,16 +12,29 @@ from reldsl.language.meaning.outline import outline_of
 from reldsl.model import Workbench
 
 
-def check_text(source: Source) -> tuple[list[Diagnostic], ModelGraph | None]:
-    """Those that need no states; and the model, if it has no error."""
+def check_names(source: Source) -> list[Diagnostic]:
+    """The errors of syntax and of names, which are much quicker to find than the rest."""
     if len(source.text) > limits.FILE_BYTES:
-        return [Diagnostic(f"this file is larger than the limit of {limits.FILE_BYTES:,} bytes")], None
+        return [Diagnostic(f"this file is larger than the limit of {limits.FILE_BYTES:,} bytes")]
     try:
-        outline = outline_of(source)
-        if all(statement.kind in ("component", "use") for statement in outline.model.statements):
-            # A library, which takes the units of its model; or a file that is still empty.
-            errors = [each for each in outline.errors if not (each.span and each.span.text in units.NAMES)]
-            return [*errors, *outline.warnings], None
+        errors = outline_of(source).errors
+    except RelError as error:
+        return list(error.diagnostics)
+    if _is_library(source):  # it takes the units of its model
+        return [each for each in errors if not (each.span and each.span.text in units.NAMES)]
+    return list(errors)
+
+
+def _is_library(source: Source) -> bool:
+    """Or a file that is still empty."""
+    return all(statement.kind in ("component", "use") for statement in outline_of(source).model.statements)
+
+
+def check_text(source: Source) -> tuple[list[Diagnostic], ModelGraph | None]:
+    """All that need no states; and the model, if it has no error."""
+    try:
+        if len(source.text) > limits.FILE_BYTES or _is_library(source):
+            return check_names(source), None
         graph = build(source)
     except RelError as error:
         return list(error.diagnostics), None

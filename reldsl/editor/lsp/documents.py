@@ -9,7 +9,6 @@ from lsprotocol import types
 from pygls import uris
 from pygls.workspace import PositionCodec, Workspace
 
-from reldsl.editor.lsp.checks import check_text
 from reldsl.editor.lsp.places import Places
 from reldsl.editor.lsp.sources import source_of, with_plain_ends
 from reldsl.editor.lsp.symbols import Symbols
@@ -24,7 +23,7 @@ class Document:
         self.source = source_of(path, texts)
         self._texts, self._addresses, self._codec = texts, addresses, codec
         self._places: dict[Source, Places] = {}
-        self.diagnostics, self.graph = check_text(self.source)
+        self.diagnostics: list[Diagnostic] = []  # as last published
 
     @cached_property
     def symbols(self) -> Symbols:

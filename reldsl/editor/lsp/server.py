@@ -14,13 +14,13 @@ from pygls.lsp.server import LanguageServer
 
 from reldsl import limits
 from reldsl.editor.lsp import documents, renaming
-from reldsl.editor.lsp.checks import check_states
+from reldsl.editor.lsp.checks import check_names, check_states, check_text
 from reldsl.editor.lsp.completion import offers
 from reldsl.editor.lsp.documents import Document
 from reldsl.editor.lsp.fixes import fixes_for
 from reldsl.editor.lsp.hovering import hover_text
 from reldsl.editor.lsp.symbols import Symbol, is_built_in, of_component
-from reldsl.errors import RelError, Span
+from reldsl.errors import Diagnostic, RelError, Span
 from reldsl.language.formatting.layout import formatted
 from reldsl.language.meaning.components import Component
 
@@ -72,16 +72,21 @@ class Server(LanguageServer):
             return
         await asyncio.sleep(0.002)  # an edit that is already waiting makes this one needless
         document = self.document(uri)
-        self._publish(uri, document)
-        if document.graph:
+        if early := check_names(document.source):
+            self._publish(uri, document, early)
+            await asyncio.sleep(0.002)
+        found, graph = check_text(document.source)
+        if not early or set(found) != set(early):
+            self._publish(uri, document, found)
+        if graph:
             await asyncio.sleep(_PAUSE)
-            found = await asyncio.wrap_future(self._background.submit(check_states, document.graph))
-            if set(found) - set(document.diagnostics):
-                document.diagnostics = list(dict.fromkeys([*document.diagnostics, *found]))
-                self._publish(uri, document)
+            late = await asyncio.wrap_future(self._background.submit(check_states, graph))
+            if set(late) - set(found):
+                self._publish(uri, document, list(dict.fromkeys([*found, *late])))
 
-    def _publish(self, uri: str, document: Document) -> None:
-        found = list(map(document.reported, document.diagnostics[: limits.ERRORS]))
+    def _publish(self, uri: str, document: Document, diagnostics: list[Diagnostic]) -> None:
+        document.diagnostics = diagnostics[: limits.ERRORS]
+        found = list(map(document.reported, document.diagnostics))
         number = self.workspace.get_text_document(uri).version
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, found, number))
 
@@ -121,7 +126,7 @@ def _quick_fixes(request: types.CodeActionParams) -> list[types.CodeAction]:
     uri = request.text_document.uri
     document = server.document(uri)
     first, last = request.range.start.line, request.range.end.line
-    reported = ((fault, document.reported(fault)) for fault in document.diagnostics[: limits.ERRORS])
+    reported = ((fault, document.reported(fault)) for fault in document.diagnostics)
     here = [
         (fault, shown) for fault, shown in reported if shown.range.start.line <= last and first <= shown.range.end.line
     ]

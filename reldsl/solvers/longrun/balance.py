@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,15 +14,22 @@ from reldsl import progress
 from reldsl.errors import AccuracyError
 from reldsl.solvers.accuracy import ROUNDING, TINY, Estimate
 from reldsl.solvers.longrun import elimination, gth
-from reldsl.solvers.longrun.aggregation import dot
+from reldsl.solvers.longrun.aggregation import FLOOR, dot
 from reldsl.solvers.longrun.iteration import Iteration, Run
+from reldsl.solvers.reachability import components, restrict
 
 DENSE_STATES = 600
 _FIRST_BUDGET = 300  # multiplications a transition: about what an easy iteration costs
 _MOST_ELIMINATION = 4e11
 _MOST_ROUNDS = 400
 
-_OUT_OF_RANGE = "the probabilities of this model span more than floating point can hold"
+_ROUNDED_ONCE = 300  # states
+_UNDERFLOWED = 1e-305
+
+
+def _out_of_range() -> AccuracyError:
+    hint = "some states are reached only through others that are rarer than 1e-300; ask at a time, or narrow a range"
+    return AccuracyError("the probabilities of this model span more than floating point can hold", hint=hint)
 
 
 class Balance:
@@ -66,7 +75,7 @@ class Balance:
             if self._leak.any():
                 raise AccuracyError("a mean time of this model is past the limit of 1e308")
             root = self._likelier_than(root, x)
-        raise AccuracyError(_OUT_OF_RANGE)
+        raise _out_of_range()
 
     def _likelier_than(self, root: int, overflowed: np.ndarray) -> int:
         """Where the fastest transitions lead from a state whose weight overflowed."""
@@ -118,9 +127,38 @@ class Balance:
             aim = self._tolerance / 2
             self._iterate(self._runs, lambda: self._error(weights) / max(aim * dot(self._runs[0].x, weights), TINY))
         if self._exact is not None:
-            return Estimate.direct(self._exact, reward, self.method)
-        value = dot(self._runs[0].x, reward)
-        return Estimate(value, self._error(np.abs(reward)) if reward.any() else 0.0, self.method)
+            found = Estimate.direct(self._exact, reward, self.method)
+            error = found.error * min(max(1, len(reward) / _ROUNDED_ONCE), 1e4)  # rounding adds up along a long chain
+        else:
+            found = Estimate(dot(self._runs[0].x, reward), 0.0, self.method)
+            error = self._error(np.abs(reward)) if reward.any() else 0.0
+        hidden = self._hidden_share * float(np.abs(reward).max()) if reward.any() and self._hidden_share else 0.0
+        return replace(found, error=error + hidden)
+
+    @cached_property
+    def _hidden_share(self) -> float:
+        """A bound on what lies behind probabilities that have underflowed: the flow there, times the time to return.
+
+        Raises if that may matter, since a far well there would be lost.
+        """
+        x = self.current()
+        is_lost = x < (_UNDERFLOWED if self._exact is not None else 1e3 * FLOOR)
+        if self._leak.any() or not is_lost.any():
+            return 0.0
+        kept = np.flatnonzero(~is_lost)
+        label = components(restrict(self._rates, self._leak, kept)[0])
+        is_far = np.ones(len(x), dtype=bool)
+        is_far[kept[label == label[x[kept].argmax()]]] = False
+        flow = dot(np.where(is_far, 0, x), self._rates @ is_far.astype(float))
+        rates, leak = restrict(self._rates, self._leak, np.flatnonzero(is_far))
+        try:
+            times = Balance(rates, leak, np.ones(len(leak)), 0.01).expect(np.ones(len(leak)))
+        except AccuracyError:
+            raise _out_of_range() from None
+        share = max(flow, _UNDERFLOWED * leak.max()) * (times.value + times.error)
+        if not share < 1e-30:
+            raise _out_of_range()
+        return share if share > 1e-250 else 0.0
 
     def current(self) -> np.ndarray:
         """As accurate as the rewards so far have needed it."""
@@ -137,6 +175,7 @@ class Balance:
                     raise AccuracyError(
                         f"the iteration did not settle: its error is about {estimate.error / estimate.value:.0e}"
                     )
+        self._hidden_share  # noqa: B018 - it may raise
         return self.current()
 
     def solve(self, inflow: np.ndarray, watched: np.ndarray) -> np.ndarray:
