@@ -56,7 +56,8 @@ class Balance:
         if self._exact is None:
             self.method = "Gauss-Seidel with aggregation"
             self._iteration = Iteration(rates, leak)
-            self._runs = [self._iteration.start(inflow)]
+            first = self._iteration.start(inflow)
+            self._runs = [first, first.scattered()]
 
     def _eliminate(self) -> None:
         """Does nothing if the fill would cost more than the budget."""
@@ -113,9 +114,6 @@ class Balance:
         return missing
 
     def _error(self, weights: np.ndarray) -> float:
-        if len(self._runs) == 1:  # the second opinion would only repeat the first rough rounds
-            self._runs += [self._runs[0].scattered()] if self._runs[0].is_roughly_right else []
-            return math.inf
         first, second = self._runs
         gap = dot(np.abs(first.x - second.x), weights)
         return gap + max(run.remaining(weights) for run in self._runs) + ROUNDING * dot(first.x, weights)

@@ -21,10 +21,9 @@ from reldsl.solvers.accuracy import ROUNDING, TINY
 from reldsl.solvers.longrun.aggregation import FLOOR, Grouping, Level, blocks, dot
 
 _SWEEPS = 3  # in a cycle
-_MEMORY = 5  # cycles that an extrapolation draws on
+_MEMORY = 4  # cycles that an extrapolation draws on
 _DEPTH = 6  # of the pieces that basins are cut into, once the iteration proves slow
 _PATIENCE, _SLOW = 2, 0.05  # after that many rounds, one that leaves this share of the change is slow
-_ROUGH_ROUNDS = 3
 _FAR_TAIL = 1e-22  # of the result
 _THREADS_FROM = 200_000  # transitions
 
@@ -37,11 +36,6 @@ class Run:
         self.x = self.before = x
         self._moves: list[float] = []  # the change in each round, relative to the whole
         self._filling: list[float] = []  # after each round, the mass of the states that grew
-
-    @property
-    def is_roughly_right(self) -> bool:
-        """With an inflow, the start already is."""
-        return len(self._moves) >= _ROUGH_ROUNDS or min(self._moves, default=1) < 0.5 or bool(self._inflow.any())
 
     def scattered(self) -> Run:
         """A second opinion, from a start that is disturbed with a fixed seed."""
