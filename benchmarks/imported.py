@@ -117,7 +117,7 @@ def prism_models(paths, limit):
     for path in paths:
         for properties in sorted(each for each in Path(path).parent.iterdir() if each.suffix in (".csl", ".props")):
             text = imported([path, str(properties)])[0]
-            settings = {name: CONSTANTS[name] for name in re.findall(r"(?m)^param (\w+)(?! =)\b", text)}
+            settings = {name: CONSTANTS[name] for name in re.findall(r"(?m)^param (\w+)(?! +=)\b", text)}
             if measures := re.findall(r"(?m)^measure (\w+)", text):
                 own = attempt(limit, ours, ("", []), (text, measures, settings))
                 other = attempt(limit, storm_model, ("", "", {}), (path, str(properties), settings))

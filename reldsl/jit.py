@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # In seconds.
 PLAIN_TURN = 4e-7  # of an inner loop that is not compiled
 _IMPORTING, _LOADING = 0.4, 0.005
+_ONCE_LARGE = 0.05  # of the patience: who has needed one kernel will run such models again
 
 _unregistered: list[Callable[..., Any]] = []
 
@@ -47,8 +48,8 @@ class Kernel:
         self._forgone += seconds
         if self._compiled is not None:
             return True
-        loading = _LOADING if "numba" in sys.modules else _IMPORTING
-        return self._forgone > loading and (self._forgone > compiling or self._is_cached)
+        loading, share = (_LOADING, _ONCE_LARGE) if "numba" in sys.modules else (_IMPORTING, 1)
+        return self._forgone > loading and (self._forgone > share * compiling or self._is_cached)
 
     def for_turns(self, count: float) -> Callable[..., Any]:
         """Itself or `plain`, for about that many turns of its inner loops."""

@@ -33,4 +33,4 @@ def test_both_ways(monkeypatch, make):
 def test_a_kernel_is_compiled_once_that_pays(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     kernel = Kernel(as_views)
-    assert [kernel.pays(0.6, compiling=1) for _ in range(2)] == [False, True]
+    assert [kernel.pays(seconds) for seconds in (0.01, 1)] == [False, True]

@@ -31,6 +31,7 @@ from reldsl.jit import as_views
 
 _PLAIN_RULE = 8e-6  # seconds to try a rule uncompiled
 _COMPILING = 3.0  # seconds of such work that are better than to compile, if it may then be over
+_BRIEF = 0.4  # seconds: what has begun uncompiled, and can take no longer, also ends so
 _PLAIN_SLICE = 2_000  # rules
 _DIRECT_BITS = 22  # of a state, up to which each possible one gets a slot
 _SLICE_WORK = 5_000_000  # rules tried between two looks at Ctrl-C
@@ -141,7 +142,8 @@ class Explorer:
         arguments = (self._found, *model, self._like, self._cutting, self._stop)
         may_end_soon = self._most_seconds < 4 * _COMPILING
         done = int(counts[EXPANDED])
-        if expand.pays(self._plain_seconds, _COMPILING * (1 if may_end_soon else 0.3)):
+        is_nearly_over = self._plain_seconds > 0 and self._most_seconds < _BRIEF
+        if expand.pays(self._plain_seconds, _COMPILING * (1 if may_end_soon else 0.3)) and not is_nearly_over:
             return expand(*arguments, min(last, done + max(1, _SLICE_WORK // self._cost)))
         started = time.perf_counter()
         status = expand.plain(*map(as_views, arguments), min(last, done + max(1, _PLAIN_SLICE // self._cost)))

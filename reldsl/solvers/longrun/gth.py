@@ -23,7 +23,7 @@ _NUMPY_STEP = 3e-5  # seconds
 def _eliminate(rates: np.ndarray, leak: np.ndarray, inflow: np.ndarray, last: int) -> np.ndarray:
     """Removes the states n-1 down to `last`, in place. Column k then holds the rates into k at its removal."""
     n = len(rates)
-    if rates.ndim == 2 and rates.dtype == float and n > _FEW and _eliminate_one.pays(n * _NUMPY_STEP, 5):
+    if rates.ndim == 2 and rates.dtype == float and n > _FEW and _eliminate_one.pays(n * _NUMPY_STEP, 2):
         return _eliminate_one(rates, leak, inflow, last)
     pattern = (rates != 0).reshape(n, n, -1).any(axis=2)
     pivots = np.ones_like(leak)
