@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import best_of, example, header, machine, peak_megabytes, row, timed, within
+from common import best_of, example, header, load_kernels, machine, peak_megabytes, row, timed, within
 from storm import QUESTIONS, ask_storm
 
 import reldsl
@@ -58,7 +58,7 @@ def solved(text, measures):
 def measured(text, measures):
     warnings.simplefilter("ignore")
     solved(DATA_CENTRE, ["mttf"])
-    example("cluster", N=12).solve()
+    load_kernels()
     return timed(lambda: solved(text, measures))[0], peak_megabytes()
 
 
