@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -41,86 +41,88 @@ class _Switch:
     off: int
     count: int
     sets: list[Ranked]  # by each way of weighing the parts
+    is_monotone: bool = True
 
 
 def cut_sets(subject: Subject, shares: Mapping[str, float], most: int) -> CutSets:
     """`shares` has the probability that each part is down."""
-    dependencies, graph = subject.dependencies, subject.solver.graph
-    down = dependencies.settled(subject.down)
+    graph, down = subject.solver.graph, subject.dependencies.settled(subject.down)
     down = subject.solver.binding.for_floats(down) if down.uses & STATE else down
-    conditions = {name: dependencies.settled(condition) for name, condition in subject.parts.items()}
+    if not down.uses & STATE:
+        return CutSets(int(down.value), [(1.0, ())] * int(down.value), [])
 
-    def owner(leaf: Expr) -> Hashable:
+    def owner(leaf: Expr) -> str:
         variable = graph.variables[leaf.value[0]] if leaf.op == "var" else None
-        name = variable and (variable.part or variable.name)
-        if name not in conditions:
+        if not variable or (variable.part or variable.name) not in subject.parts:
             raise Declined(
                 f"being down also depends on {f'`{variable.name}`' if variable else 'a named state'}, which is no part"
             )
-        return name
+        return variable.part or variable.name
 
-    if not down.uses & STATE:
-        return CutSets(int(down.value), [(1.0, ())] * int(down.value), [])
-    partition = dependencies.partition([down])
-    modules, read = (
-        partition.modules,
-        {name: next((p for p in walk(each) if p.op == "var"), None) for name, each in conditions.items()},
-    )
-    module_of = {name: variable and partition.of_register.get(1 + variable.value[0]) for name, variable in read.items()}
-    is_independent = len(modules) >= len({owner(part) for part in walk(down) if part.op in ("var", "in")})
-    is_independent &= bool(subject.moments) or not (
-        graph.calendar_lines or any(c.family == "fixed" for c in graph.clocks)
-    )
-    wanted = most if is_independent else _SPARE * most
-
-    sizes = Counter(map(module_of.get, conditions))
+    tied = _tied_parts(subject, {owner(leaf) for leaf in _leaves(down)})
+    is_in_step = not subject.moments and (graph.calendar_lines or any(c.family == "fixed" for c in graph.clocks))
+    is_independent = not tied and not is_in_step
 
     def weights(name: str) -> list[float]:
         """Parts that depend on each other may fail together, and a pair of them be about as likely as one."""
-        return (
-            [shares[name]]
-            if is_independent
-            else [shares[name], shares[name] ** (0.5 if sizes[module_of[name]] > 1 else 1)]
-        )
+        return [shares[name]] if is_independent else [shares[name], shares[name] ** (0.5 if name in tied else 1)]
 
-    switches: dict[Leaf | Gate, _Switch] = {}
-    logics = []
-    for signal in circuit_of(down, owner, only_conditions=True):
-        if isinstance(signal, Leaf):
-            table = _part_table(subject, signal, conditions[signal.module])
-            switches[signal] = _Switch(table, 0, 1, [[(weight, (signal.module,))] for weight in weights(signal.module)])
-            continue
-        logic = shared_logic(graph, signal, [switches[each].table for each in signal.inputs])
-        inputs = [switches[signal.inputs[position]] for position in logic.order]
-        rows = [np.array([switches[each].off]) for each in signal.inputs]
-        at_rest = evaluated(signal.template, [switches[each].table for each in signal.inputs], rows)
-        family = minimal_sets(logic.diagram, [each.off for each in inputs], logic.values != at_rest)
-        count = family.count([each.count for each in inputs])
-        sets = [family.likeliest(own, wanted) for own in zip(*(each.sets for each in inputs))]
-        switches[signal] = _Switch(logic.values[:, None], int(np.argmax(logic.values == at_rest)), count, sets)
-        logics.append((logic, [each.off for each in inputs], switches[signal].off))
-    root = switches[signal]
+    signals = circuit_of(down, owner, only_conditions=True)
+    root = _root_switch(subject, signals, weights, most if is_independent else _SPARE * most)
     if root.table[root.off, 0]:
         raise Declined("the system is down when all its parts are up")
+    ranked = _ranked(subject, root, is_independent)
+    message = "a failure can bring this system up again, so a cut set makes it down only while the other parts are up"
+    warnings = [] if root.is_monotone else [warning(message)]
+    return CutSets(root.count, ranked[:most], warnings, is_independent or len(ranked) == root.count)
 
+
+def _leaves(expression: Expr) -> list[Expr]:
+    return [part for part in walk(expression) if part.op in ("var", "in")]
+
+
+def _tied_parts(subject: Subject, names: set[str]) -> set[str]:
+    """Those whose being down depends on a module that another's does too. One part may span several modules."""
+    conditions = {name: subject.dependencies.settled(subject.parts[name]) for name in names}
+    partition = subject.dependencies.partition(conditions.values())
+    modules = {name: set(map(partition.owner, _leaves(condition))) for name, condition in conditions.items()}
+    readers = Counter(module for own in modules.values() for module in own)
+    return {name for name, own in modules.items() if any(readers[module] > 1 for module in own)}
+
+
+def _root_switch(
+    subject: Subject, signals: Sequence[Leaf | Gate], weights: Callable[[str], list[float]], wanted: int
+) -> _Switch:
+    switches: dict[Leaf | Gate, _Switch] = {}
+    for signal in signals:
+        if isinstance(signal, Leaf):
+            table = _part_table(subject, signal, subject.dependencies.settled(subject.parts[signal.module]))
+            switches[signal] = _Switch(table, 0, 1, [[(weight, (signal.module,))] for weight in weights(signal.module)])
+            continue
+        tables = [switches[each].table for each in signal.inputs]
+        logic = shared_logic(subject.solver.graph, signal, tables)
+        inputs = [switches[signal.inputs[position]] for position in logic.order]
+        at_rest = evaluated(signal.template, tables, [np.array([switches[each].off]) for each in signal.inputs])
+        offs, off = [each.off for each in inputs], int(np.argmax(logic.values == at_rest))
+        family = minimal_sets(logic.diagram, offs, logic.values != at_rest)
+        count = family.count([each.count for each in inputs])
+        sets = [family.likeliest(own, wanted) for own in zip(*(each.sets for each in inputs))]
+        is_monotone = all(each.is_monotone for each in inputs) and _is_monotone(logic, offs, off)
+        switches[signal] = _Switch(logic.values[:, None], off, count, sets, is_monotone)
+    return switches[signals[-1]]
+
+
+def _ranked(subject: Subject, root: _Switch, is_independent: bool) -> list[tuple[float, tuple[str, ...]]]:
     position = {name: k for k, name in enumerate(subject.parts)}
     tried = {
         tuple(sorted(map(str, names), key=position.__getitem__)): share for own in root.sets for share, names in own
     }
-    ranked = [(share, names) for names, share in tried.items()]
     if not is_independent:
-        ranked = [
-            (subject.probability(make("and", *(subject.parts[name] for name in names))).value, names)
-            for _, names in ranked
-        ]
-    ranked.sort(key=lambda pair: (-float(f"{pair[0]:.9g}"), [position[name] for name in pair[1]]))
-    message = "a failure can bring this system up again, so a cut set makes it down only while the other parts are up"
-    return CutSets(
-        root.count,
-        ranked[:most],
-        [] if all(_is_monotone(*each) for each in logics) else [warning(message)],
-        is_independent or len(ranked) == root.count,
-    )
+        tried = {
+            names: subject.probability(make("and", *map(subject.parts.__getitem__, names))).value for names in tried
+        }
+    ranked = [(share, names) for names, share in tried.items()]
+    return sorted(ranked, key=lambda pair: (-float(f"{pair[0]:.9g}"), [position[name] for name in pair[1]]))
 
 
 def _part_table(subject: Subject, leaf: Leaf, is_down: Expr) -> np.ndarray:

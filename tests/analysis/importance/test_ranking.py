@@ -120,3 +120,20 @@ def test_a_common_cause_is_among_the_likeliest_cut_sets():
     )
     model = reldsl.loads(text + "up when all(a[i] or b[i] for i in 1..40) and (x or y)")
     assert model.importance()["cuts"]["sets"][0]["parts"] == ["x", "y"]
+
+
+def test_a_common_cause_counts_beside_a_part_of_two_modules():
+    model = reldsl.loads("""component Twin {
+  var a : bool = false
+  var b : bool = false
+  not a -> a = true : 1e-3
+  not b -> b = true : 1e-3
+  down when a and b
+}
+part pump[1..2] : basic(fail = 1e-4)
+part twin : Twin
+any(pump) -> pump.failed : 1e-5
+up when any(pump) and twin""")
+    sets = {tuple(cut["parts"]): cut["probability"] for cut in model.importance(at=100)["cuts"]["sets"]}
+    both = 1 - math.exp(-1e-3) * (1 - math.expm1(-1e-2) ** 2)
+    assert sets == near({("pump[1]", "pump[2]"): both, ("twin",): math.expm1(-0.1) ** 2})
