@@ -69,6 +69,7 @@ def build(source: Source, settings: Mapping[str, str | None] | None = None, name
         own_measures=list(declared.measures),
         unrolled=env.unrolled,
         deciding=env.deciding,
+        decisions=env.decisions,
         warnings=[*outline.warnings, *dict.fromkeys(env.warnings), *_unused(declared), *inner_horizons],
         slips=list(env.slips.values()),
         measure=resolver,
@@ -150,6 +151,7 @@ class _MeasureResolver:
     def __init__(self, env: Environment) -> None:
         self._env = env
         self._lock = Lock()
+        self._told = set(env.slips)  # with the model, so not again with each measure that uses them
 
     def blocks(self, path: str | None) -> Block:
         with self._lock:
@@ -179,7 +181,7 @@ class _MeasureResolver:
                 value = env.call_measure(name, arguments, Scope(env.root), built_in=True)
             else:
                 value = env.measure_value(node, scope)
-            warnings, slips = tuple(env.warnings), tuple(env.slips.values())
+            warnings, slips = tuple(env.warnings), [slip for key, slip in env.slips.items() if key not in self._told]
         definition = env.measure_node((name.text, len(node.parts) - 1), built_in) if name and not warnings else None
         description = definition.parts[3].text if definition and definition.parts[3] else ""
         is_built_in = definition is not None and definition in built_in_measures().values()

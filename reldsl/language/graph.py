@@ -253,8 +253,9 @@ class ModelGraph:
     own_measures: list[tuple[str, int]]  # name and number of arguments
     unrolled: set[str]  # parameters whose values went into loops, ranges and indices
     deciding: set[str]  # parameters whose values chose the side of an `if`, `and` or `or`
+    decisions: set[Expr]  # the conditions in which they did
     warnings: list[Diagnostic]
-    slips: list[Diagnostic]  # warnings of a number that may be meant in another unit
+    slips: list[Diagnostic]  # warnings of text that may be meant otherwise, such as a number in another unit
     # measure(text, free names, built_in) resolves a measure; built_in looks past the model's own names.
     measure: Callable[..., Measure]
     of_state: Callable[[str], Expr]  # resolves an expression of the state

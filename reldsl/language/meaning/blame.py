@@ -40,13 +40,13 @@ def _operands(node: Node) -> list[tuple[Node, int]]:
 
 def _error(component: Component, formal: str, node: Node, value: Value, power: int) -> RelError:
     found, hint = value.dimension.power, dimension_hint(value, power, node)
-    if found == -power and not node.span.source.is_argument and (other := _reciprocal(component, formal)):
+    if found == -power and not node.span.source.is_argument and (other := reciprocal(component, formal)):
         hint = f"for {units.describe(found)}, write `{other} = {node.span.text}`"
     message = f"`{formal}` takes {units.describe(power)}, but {shorten(node)} is {units.describe(found)}"
     return RelError(message, node.span, hint)
 
 
-def _reciprocal(component: Component, formal: str) -> str | None:
+def reciprocal(component: Component, formal: str) -> str | None:
     """The other of a pair such as `fail = 1/mttf`."""
     for name, default in component.defaults.items():
         for divisor in (bare_name(part) for part, sign in (_operands(default) if default else []) if sign < 0):

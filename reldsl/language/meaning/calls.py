@@ -183,5 +183,7 @@ def _reduce(env: Resolver, node: Node, values: list[Value], term: Node) -> Value
         return Value(make(op, *(require_condition(value, term).expr for value in values)), CONDITION)
     if not values and op != "add":
         raise RelError(f"`{op}` over an empty range has no value", node.span)
+    if op != "add":
+        env.note_mean(values, node, f"the expected value of this `{op}`")
     terms = [require_number(value, term).expr for value in values]
     return Value(make(op, *terms), NUMBER, env.common(values, node)[1])

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from reldsl import limits
-from reldsl.errors import Diagnostic, LimitError, RelError, Span, combined
+from reldsl.errors import Diagnostic, LimitError, RelError, combined
 from reldsl.language.expressions.arithmetic import Number
 from reldsl.language.expressions.constants import Constants
 from reldsl.language.expressions.expr import Expr, parameters_in
@@ -45,12 +45,13 @@ class Context:
         self.root = Body(outline.model)
         self.errors = list(outline.errors)
         self.warnings: list[Diagnostic] = []
-        self.slips: dict[Span | None, Diagnostic] = {}
+        self.slips: dict[Hashable, Diagnostic] = {}
         self.parameters: dict[str, Parameter] = {}
         self.applied_settings: set[str] = set()
         self.idle_settings: dict[str, str] = {}  # why some part has no use for each
         self.unrolled: set[str] = set()
         self.deciding: set[str] = set()
+        self.decisions: set[Expr] = set()
         self.terms = 0  # of sums and other ranges, so far
         self._known: dict[tuple[Body, Hashable], Any] = {}
         self._pending: dict[tuple[Body, Hashable], _Pending] = {}

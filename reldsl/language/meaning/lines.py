@@ -14,6 +14,7 @@ from reldsl.language.meaning.bodies import Body, Part, Scope, Transition
 from reldsl.language.meaning.delays import named_clock
 from reldsl.language.meaning.environment import Environment
 from reldsl.language.meaning.loops import unrolled
+from reldsl.language.meaning.mistaken_rates import note_mistaken_rates
 from reldsl.language.meaning.parts import lay_out
 from reldsl.language.meaning.states import NamedStates, class_condition, named_states
 from reldsl.language.meaning.transitions import initial_line, is_no_crew, transitions_of
@@ -62,6 +63,7 @@ def _is_none(env: Environment, body: Body, name: str) -> bool:
 def _resolve(env: Environment, body: Body, anywhere: Node) -> Resolved:
     named = named_states(env, body, anywhere)
     _look_up(env, body, list(body.declared.kinds))
+    note_mistaken_rates(env, body)
     up, degraded = (_class_condition(env, body, kind, anywhere) for kind in ("up", "degraded"))
     initial = None
     with env.collecting(body):

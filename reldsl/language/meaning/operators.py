@@ -57,6 +57,7 @@ class Operators(Resolver):
 
     def _comparison(self, node: Node, scope: Scope) -> Value:
         values = self._compared(node.parts[::2], scope)
+        self.note_mean(values, node, "the chance that this holds")
         tests = []
         for left, sign, right in zip(values, node.parts[1::2], values[1:]):
             self.common([left, right], node)

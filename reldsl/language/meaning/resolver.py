@@ -13,7 +13,7 @@ from itertools import product
 from typing import Any
 
 from reldsl import limits
-from reldsl.errors import LimitError, RelError
+from reldsl.errors import LimitError, RelError, warning
 from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import (
@@ -28,6 +28,7 @@ from reldsl.language.expressions.expr import (
     const,
     make,
     parameters_in,
+    walk,
 )
 from reldsl.language.meaning.blame import wrong_argument
 from reldsl.language.meaning.bodies import Key, Part, Scope
@@ -136,6 +137,15 @@ class Resolver(Context, ABC):
                 for slip in units.slips(subject, self.evaluate(value.expr), written.power, self.declared.unit, meant):
                     self.slips.setdefault(node.span, replace(slip, span=node.span, is_mild=not value.expr.is_const))
 
+    def note_mean(self, values: Sequence[Value], node: Node, is_not: str) -> None:
+        """Warns where a total is held against a constant: that reads as if each history were, and not their mean."""
+        are_totals = {
+            bool(value.expr.uses & MEASURE) and any(part.op == "total" for part in walk(value.expr)) for value in values
+        }
+        if len(are_totals) > 1:
+            message = f"{shorten(node)} takes the mean of the total first, so it is not {is_not}"
+            self.slips.setdefault((node.span, is_not), warning(message, node.span))
+
     def integer(self, node: Node, scope: Scope, place: str) -> int:
         return self._whole(self.quantity(node, scope, units.PURE, place), node, place)
 
@@ -175,6 +185,7 @@ class Resolver(Context, ABC):
         if condition.is_const or condition.uses & VARYING or not self.has_value(condition):
             return condition
         self.deciding.update(parameters_in(condition))
+        self.decisions.add(condition)
         return const(self.evaluate(condition))
 
     def _number(self, node: Node, scope: Scope) -> Value:

@@ -1,0 +1,86 @@
+"""A plain number that a built-in component reads as a rate, where a time seems to be meant; and the reverse."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from reldsl.errors import warning
+from reldsl.language import units
+from reldsl.language.expressions.arithmetic import as_float, show
+from reldsl.language.meaning.blame import reciprocal
+from reldsl.language.meaning.bodies import Body
+from reldsl.language.meaning.resolver import VARYING, Resolver
+from reldsl.language.meaning.values import Value
+from reldsl.language.syntax.tree import Node
+
+_TIMES = ("mttf", "mttr", "interval")
+_RATES = ("fail", "idle_fail", "du", "dd", "repair")
+_FAR = 10  # a ratio of two times that no small exercise has by chance
+
+
+@dataclass(frozen=True)
+class _Given:
+    formal: str
+    node: Node
+    number: float
+    has_unit: bool
+    is_bare: bool  # a number in the file, or a parameter that is one
+
+    @property
+    def time(self) -> float:
+        return self.number if self.formal in _TIMES else 1 / self.number
+
+
+def note_mistaken_rates(env: Resolver, body: Body) -> None:
+    if not body.component or not body.component.node.span.source.is_built_in:
+        return
+    given = [found for formal in (*_TIMES, *_RATES) if (found := _given(env, body, formal))]
+    for own in (own for own in given if own.is_bare):
+        if other := next((other for other in given if _seems_inverted(own, other)), None):
+            message = (
+                f"`{own.formal} = {own.node.span.text}` beside `{other.formal} = {other.node.span.text}` is "
+                f"{'a time' if own.formal in _TIMES else 'a rate'}, so the mean time is "
+                + units.scale(units.DURATION, env.declared.unit).text(show(float(f"{own.time:.3g}")))
+            )
+            hint = _hint(own, reciprocal(body.component, own.formal), env.declared.unit)
+            env.slips.setdefault(own.node.span, warning(message, own.node.span, hint))
+
+
+def _given(env: Resolver, body: Body, formal: str) -> _Given | None:
+    """None unless the user gave this argument a positive constant."""
+    value, argument = env.known(body, formal), body.arguments.get(formal)
+    if not argument or argument.node.span.source.is_built_in or not isinstance(value, Value):
+        return None
+    if value.expr.uses & VARYING or not env.has_value(value.expr):
+        return None
+    number, has_unit = as_float(env.evaluate(value.expr)), value.dimension.written
+    parameter = env.parameters[value.expr.value] if value.expr.op == "param" else None
+    is_bare = bool(parameter and not parameter.is_set and not parameter.is_derived and not has_unit)
+    is_bare &= argument.node.kind in ("number", "reference")
+    return _Given(formal, argument.node, number, has_unit, is_bare) if 0 < number < math.inf else None
+
+
+def _seems_inverted(own: _Given, other: _Given) -> bool:
+    """Only beside a time or a unit: among plain rates, one more is no surprise. A name needs the unit."""
+    if other is own or not (other.has_unit or (other.formal in _TIMES and own.node.kind == "number")):
+        return False
+    if own.formal == "repair":  # as a time, it would be short beside the part's life
+        return 1 < own.number < other.time / (1 if other.has_unit else _FAR)
+    is_life = own.formal not in ("mttr", "interval")
+    return is_life and own.time < min(1, other.time / _FAR)
+
+
+def _hint(own: _Given, opposite: str | None, unit: str | None) -> str:
+    text = own.node.span.text
+
+    def written(power: int) -> str:
+        is_name = own.node.kind == "reference"
+        return f"{text}*{unit}" if unit and is_name and power == units.DURATION else units.scale(power, unit).text(text)
+
+    power = units.DURATION if own.formal in _TIMES else units.RATE
+    inverse = f"{own.formal} = 1/({written(-power)})" if unit else f"{own.formal} = 1/{text}"
+    meant = f"{opposite} = {written(-power)}" if opposite else inverse
+    kept = f"{own.formal} = {written(power)}" if unit else f"{opposite} = 1/{text}" if opposite else ""
+    as_meant, as_read = ("a rate", "the time") if own.formal in _TIMES else ("a mean time", "the rate")
+    return f"for {as_meant}, write `{meant}`" + f"; for {as_read}, `{kept}`" * bool(kept)
