@@ -19,7 +19,7 @@ from reldsl.analysis.symbolic.field import Field, Ratio, is_rational_step
 from reldsl.analysis.symbolic.kernel import Kernel, KernelBuilder
 from reldsl.analysis.symbolic.reduction import Chain
 from reldsl.analysis.symbolic.symbols import Symbols, choose_symbols, named_parameters, switching_off
-from reldsl.analysis.symbolic.sympy_edge import RatioWriter, to_sympy
+from reldsl.analysis.symbolic.sympy_edge import Landmarks, RatioWriter, landmarks, to_sympy
 from reldsl.analysis.symbolic.transforms import Transforms
 from reldsl.compiler.binding import Binding
 from reldsl.errors import Declined, LimitError, RelError
@@ -64,6 +64,7 @@ class Formula:
     text: str
     expression: Any
     notes: list[str]
+    landmarks: Landmarks
     is_transform: bool = False
     is_leading: bool = False
 
@@ -114,7 +115,8 @@ def _by_modules(graph: ModelGraph, measure: Measure, options: Options) -> Formul
         forms[part] = _Derivation(submodel, replace(measure, expression=call), own, is_module=True).formula()
     notes = [note for form in forms.values() for note in form.notes if not note.startswith("Holds for")]
     result = to_sympy(expression, lambda part: forms[part].expression if part in forms else None)
-    return Formula(measure.text, result, list(dict.fromkeys([*notes, *_holds_for(graph, measure, kept)])))
+    marks = {integral: own for form in forms.values() for integral, own in form.landmarks.items()}
+    return Formula(measure.text, result, list(dict.fromkeys([*notes, *_holds_for(graph, measure, kept)])), marks)
 
 
 def _holds_for(graph: ModelGraph, measure: Measure, kept: Collection[str]) -> list[str]:
@@ -185,7 +187,8 @@ class _Derivation:
             return write(self._leading(field.of(part)) if self._small else field.of(part))
 
         result = to_sympy(expression, leaf)
-        return Formula(self._measure.text, result, self._notes(result), options.laplace, bool(self._small))
+        marks = landmarks(field.atoms)
+        return Formula(self._measure.text, result, self._notes(result), marks, options.laplace, bool(self._small))
 
     def _typical_values(self, atoms: Sequence[Expr]) -> list[float]:
         """A parameter has its value in the model; anything else, such as a transform, lies between 0 and 1."""

@@ -13,11 +13,13 @@ from reldsl.analysis.symbolic.field import Field, Ratio
 from reldsl.errors import RelError
 from reldsl.language.expressions import distributions
 from reldsl.language.expressions.arithmetic import as_decimal
-from reldsl.language.expressions.expr import Expr, fold, require_writable
+from reldsl.language.expressions.expr import Expr, fold, require_writable, walk
 
 _MOST_FACTORED = 3_000  # terms
 _MOST_NESTED = 600
 _NESTING_GAIN = 0.9
+
+Landmarks = dict[Any, list[tuple[Any, Any]]]  # by integral: times, each with its width as a share of that time
 
 
 def _as_truth(value: Any) -> Any:
@@ -112,6 +114,31 @@ def _integral(families: Sequence[str], winner: int | None, power: int, point: An
     if winner is not None and families[winner] == "fixed":
         return integrand.subs(u, end)
     return sympy.Integral(integrand, (u, 0, end))
+
+
+def landmarks(expressions: Sequence[Expr]) -> Landmarks:
+    """For each integral in these, where its delays' densities have their peaks or ends."""
+    found: Landmarks = {}
+    for part in (part for part in walk(*expressions) if part.op == "integral"):
+        remaining = map(to_sympy, part.args[1:])
+        delays = [(family, *(next(remaining) for _ in distributions.ARGUMENTS[family])) for family in part.value[0]]
+        found[to_sympy(part)] = [mark for delay in delays for mark in _landmarks(*delay)]
+    return found
+
+
+def _landmarks(family: str, a: Any, b: Any = None) -> list[tuple[Any, Any]]:
+    match family:
+        case "erlang" | "gamma":
+            return [(a / b, 1 / sympy.sqrt(a))]
+        case "weibull":
+            return [(b, 1 / a)]
+        case "lognormal":
+            return [(sympy.exp(a), b)]
+        case "truncated_normal":
+            return [(a + b, b / (a + b))]
+        case "uniform":
+            return [(a, 1), (b, 1)]
+    return [(1 / a if family == "lindley" else a, 1)]
 
 
 class RatioWriter:

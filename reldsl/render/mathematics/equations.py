@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+import re
+from collections import Counter
+
 import numpy as np
 
 from reldsl import limits
 from reldsl.analysis.symbolic.symbols import Symbols
-from reldsl.compiler.flat.space import require_markov
+from reldsl.compiler.flat.space import StateSpace, require_markov
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, fold, make
 from reldsl.language.expressions.printing import PRODUCT, Printer
 from reldsl.language.graph import ModelGraph
@@ -19,6 +23,16 @@ from reldsl.render.tables.table import Table, render
 _MOST_IN_A_MATRIX = 14  # states; the generator of a larger model is a list of its entries
 
 
+def _numbers(space: StateSpace) -> list[str]:
+    """Of each state: the one that its name alone ends in, or else the next that no name ends in."""
+    is_one_name = space.graph.has_named_states + len(space.graph.variables) == 1
+    found = [re.search(r"(?<![-,0-9])([0-9]{1,18})\]?$", name) if is_one_name else None for name in space.names()]
+    endings = Counter(ending[1] for ending in found if ending)
+    taken = set(map(int, endings))
+    unused = (str(number) for number in itertools.count() if number not in taken)
+    return [ending[1] if ending and endings[ending[1]] == 1 else next(unused) for ending in found]
+
+
 class _Equations:
     """A Markov model's rates in symbols, and the pieces of its equations as text or LaTeX."""
 
@@ -28,6 +42,8 @@ class _Equations:
         kept = [name for name, parameter in graph.parameters.items() if name not in fixed and not parameter.is_set]
         symbols = Symbols(graph, kept, limits.EQUATION_STATES)
         self.space = space = symbols.space
+        self.numbers = _numbers(space)
+        self.order = sorted(range(space.size), key=self._number_of)
         self._is_latex = is_latex
         self.print = LatexPrinter() if is_latex else Printer()
         terms: list[dict[int, list[Expr]]] = [{} for _ in range(space.size)]
@@ -37,8 +53,12 @@ class _Equations:
         self.exits = [make("add", *row.values()) if row else ZERO for row in self.rates]
         self.initial = {state: symbols.initial_share(state) for state in np.flatnonzero(space.initial).tolist()}
 
+    def _number_of(self, state: int) -> int:
+        return int(self.numbers[state])
+
     def probability(self, state: int, time: str = "t", prime: str = "") -> str:
-        return f"P{prime}_{{{state}}}({time})" if self._is_latex else f"P{state}{prime}({time})"
+        number = self.numbers[state]
+        return f"P{prime}_{{{number}}}({time})" if self._is_latex else f"P{number}{prime}({time})"
 
     def factor(self, rate: Expr) -> str:
         return self.print.bracket(fold(rate, self.print.visit), PRODUCT)
@@ -50,10 +70,10 @@ class _Equations:
     def kolmogorov(self) -> list[tuple[str, list[str]]]:
         """For each state, the left side and the signed terms of the right."""
         sides = [[self._term("-", rate, state)] if rate is not ZERO else [] for state, rate in enumerate(self.exits)]
-        for source, row in enumerate(self.rates):
-            for target, rate in row.items():
+        for source in self.order:
+            for target, rate in self.rates[source].items():
                 sides[target].append(self._term("+ " if sides[target] else "", rate, source))
-        return [(self.probability(state, prime="'"), terms or ["0"]) for state, terms in enumerate(sides)]
+        return [(self.probability(state, prime="'"), sides[state] or ["0"]) for state in self.order]
 
     def start(self) -> list[str]:
         return [f"{self.probability(state, '0')} = {self.print(share)}" for state, share in self.initial.items()]
@@ -63,13 +83,14 @@ class _Equations:
             return f"-{self.factor(self.exits[source])}"
         return self.print(self.rates[source].get(target, ZERO))
 
-    def entries(self) -> list[tuple[int, int, str]]:
+    def entries(self) -> list[tuple[str, str, str]]:
         """The row, column and text of each entry of the generator that is not 0."""
-        return [(i, j, self.entry(i, j)) for i, row in enumerate(self.rates) for j in sorted([*row, i]) if row]
+        cells = ((i, j) for i in self.order if self.rates[i] for j in sorted([*self.rates[i], i], key=self._number_of))
+        return [(self.numbers[i], self.numbers[j], self.entry(i, j)) for i, j in cells]
 
     def states(self) -> Table:
         table = state_table(self.space)
-        return Table(["i", *table.header], [[str(k), *row] for k, row in enumerate(table.rows)])
+        return Table(["i", *table.header], [[self.numbers[state], *table.rows[state]] for state in self.order])
 
 
 def write_equations(graph: ModelGraph, form: EquationFormat) -> str:
@@ -80,9 +101,8 @@ def write_equations(graph: ModelGraph, form: EquationFormat) -> str:
 
 
 def _as_text(system: _Equations) -> str:
-    numbers = range(system.space.size)
-    rows = [[str(i), *(system.entry(i, j) for j in numbers)] for i in numbers]
-    matrix = render(Table(["", *map(str, numbers)], rows), Format.table)
+    rows = [[system.numbers[i], *(system.entry(i, j) for j in system.order)] for i in system.order]
+    matrix = render(Table(["", *(row[0] for row in rows)], rows), Format.table)
     if len(matrix.split("\n")[1]) > 110:
         matrix = "".join(f"Q[{i},{j}] = {text}\n" for i, j, text in system.entries())
     sections = {
@@ -137,10 +157,14 @@ def _latex_generator(system: _Equations) -> list[str]:
         return [latex.aligned([(f"Q_{{{i},{j}}}", [text]) for i, j, text in system.entries()])]
 
     def cell(i: int, j: int) -> str:
-        return f"-q_{{{i}}}" if i == j and system.rates[i] else system.entry(i, j)
+        return f"-q_{{{system.numbers[i]}}}" if i == j and system.rates[i] else system.entry(i, j)
 
-    rows = [" & ".join(cell(i, j) for j in range(size)) for i in range(size)]
-    exits = [(f"q_{{{i}}}", [system.print(rate)]) for i, rate in enumerate(system.exits) if rate is not ZERO]
+    rows = [" & ".join(cell(i, j) for j in system.order) for i in system.order]
+    exits = [
+        (f"q_{{{system.numbers[i]}}}", [system.print(system.exits[i])])
+        for i in system.order
+        if system.exits[i] is not ZERO
+    ]
     return [
         rf"\sbox0{{$Q = \left(\begin{{array}}{{{'c' * size}}}",
         "\\\\\n".join(rows),
