@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +16,10 @@ from reldsl.analysis.overview import Overview, overview
 from reldsl.analysis.studies.grid import one_time, time_texts
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.errors import LimitError, Source, UsageError, warning
+from reldsl.errors import Diagnostic, LimitError, Source, UsageError, warning
 from reldsl.language.builder import build_each, with_arguments
 from reldsl.language.graph import Measure, ModelGraph
+from reldsl.language.names import listing
 from reldsl.notices import notify
 
 if TYPE_CHECKING:
@@ -43,6 +44,19 @@ class Simulated:
     measures: list[Measure]
     settings: Settings
     outcome: Outcome
+
+
+def _left_out(reasons: Mapping[str, str]) -> list[Diagnostic]:
+    """One line for each reason. They are mild, since nothing is wrong with the model."""
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        by_reason.setdefault(reason, []).append(f"`{name}`")
+    return [
+        replace(
+            warning(f"no derivative for {'each of ' * (len(names) > 1)}{listing(names, 12)}: {reason}"), is_mild=True
+        )
+        for reason, names in by_reason.items()
+    ]
 
 
 class Workbench:
@@ -135,7 +149,7 @@ class Workbench:
         if not measures:
             raise UsageError("this model has no measure to differentiate", hint=_NAME_ONE)
         found = [sensitivities(self.solver(), measure) for measure in measures]
-        notify(warning for each in found for warning in each.warnings)
+        notify(warning for each in found for warning in (*each.warnings, *_left_out(each.left_out)))
         return found
 
     def importance(self, at: str | None, cuts: int) -> Importance:

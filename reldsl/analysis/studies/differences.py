@@ -18,17 +18,25 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.structure.circuit import TRUTHS
 from reldsl.errors import RelError
 from reldsl.language.expressions.arithmetic import as_decimal
-from reldsl.language.expressions.expr import make, node, parameters_in
-from reldsl.language.graph import Calendar, Measure
+from reldsl.language.expressions.expr import Expr, make, node, parameters_in
+from reldsl.language.graph import Calendar, Measure, ModelGraph
 from reldsl.solvers.accuracy import LIKELIEST
 
 _FIRST_STEP = 64  # of a parameter's value, one part in this many
 _UNEVEN = Fraction(6_180_339_887_498_949, 10**16)
 _AT_ONCE = 100  # parameters in a batch
+_FINEST = 100  # the last step is 10 to the minus this
 
 
 def nudged_binding(binding: Binding, name: str, step: Fraction) -> Binding:
     return Binding(binding.graph, changes={name: as_decimal(binding.values[name]) + step})
+
+
+def numbers_behind(graph: ModelGraph, measure: Measure) -> list[Expr]:
+    """The measure, and the model's rates, probabilities and times."""
+    used = [measure.expression, *{rule.weight for rule in graph.flat.rules}, *(share for _, share in graph.initial)]
+    used += [argument for clock in graph.clocks for argument in clock.inputs]
+    return used + [part for line in graph.calendar_lines for part in vars(line.timing).values() if part]
 
 
 def _rest_of(measure: Measure) -> Measure | None:
@@ -90,24 +98,52 @@ class Differences:
         return self._known.get((name, step), self._centre)
 
     def slope(self, name: str) -> tuple[float, float]:
-        """With its error."""
+        """With its error. It is infinite where the measure jumps."""
         if name not in self._inputs:
             return 0.0, 0.0
-        best, size = (math.nan, math.inf), abs(as_decimal(self._solver.binding.values[name]))
-        firsts = (
-            [size / _FIRST_STEP, size / 10**4, size / 10**7] if size else [Fraction(1, 10**k) for k in (3, 6, 9, 12)]
-        )
+        size = abs(as_decimal(self._solver.binding.values[name]))
         if name in self._periods and size:
             return self._between_steps(name, size)
-        for first_step in firsts:
-            for ahead, behind in ((1, -1), (1, 0), (0, -1)) if size else ((1, 0), (0, -1)):
+        return self._refined(name, ((1, -1), (1, 0), (0, -1)) if size else ((1, 0), (0, -1)))
+
+    def corner(self, name: str) -> tuple[float, float] | None:
+        """The slopes below and above, if they differ. The one across a jump is infinite."""
+        if name not in self._inputs or name in self._periods:
+            return None
+        (below, error), (above, other_error) = (self._refined(name, [side]) for side in ((0, -1), (1, 0)))
+        size = abs(as_decimal(self._solver.binding.values[name])) or 1
+        doubt = 10 * (error + other_error) + 1e-4 * min(abs(below), abs(above)) + 1e-7 * abs(self._centre) / size
+        return (below, above) if math.isinf(below) or math.isinf(above) or abs(above - below) > doubt else None
+
+    def _refined(self, name: str, sides: Sequence[tuple[int, int]]) -> tuple[float, float]:
+        """With ever finer steps, since a rate that is now 0 has no scale: beside an MTTF of 1e20, 1e-18 is large."""
+        best, size = (math.nan, math.inf), abs(as_decimal(self._solver.binding.values[name]))
+        scale, aim = size or Fraction(1, 10), 1e-3 if self._is_cut else 1e-7
+        for level, step in enumerate([scale / _FIRST_STEP, *(scale / 10**k for k in range(4, _FINEST, 3))]):
+            for ahead, behind in sides:
                 with suppress(RelError):  # a probability or a rate has left its range
-                    found = self._extrapolated(name, first_step, ahead, behind)
-                    best = min(best, found, key=lambda pair: np.nan_to_num(pair[1], nan=math.inf))
+                    slope, error = self._extrapolated(name, step, ahead, behind)
                     break
-            if self._is_cut or best[1] <= 1e-7 * abs(best[0]) or (size and best[1] * size <= 1e-10 * abs(self._centre)):
+            else:
+                if level < 2:
+                    continue
                 break
+            change = max(self._change(name, side * step) for side in (ahead, behind))
+            if math.isinf(change):
+                return math.inf, 0.0
+            is_clear = change > 1e-7 * abs(self._centre) + 100 * self._noise
+            # A step that is too wide gives a small slope with a small error, so a finer one that disagrees wins.
+            if error < best[1] or (is_clear and abs(slope - best[0]) > error + best[1]):
+                best = (0.0 if abs(slope) <= error else slope), error
+            if not is_clear or best[1] <= aim * max(abs(best[0]), change / step):
+                break
+            with suppress(RelError):
+                if level and self._change(name, (ahead or behind) * scale / 10**_FINEST) > change / 2:
+                    return math.copysign(math.inf, slope), 0.0
         return best
+
+    def _change(self, name: str, step: Fraction) -> float:
+        return abs(self._at(name, step) - self._centre)
 
     def _between_steps(self, name: str, size: Fraction) -> tuple[float, float]:
         """Where two periods fall into step, a long-run value is a point apart. So the steps are no simple fractions."""
@@ -136,7 +172,4 @@ class Differences:
     @cached_property
     def _inputs(self) -> set[str]:
         graph = self._solver.graph
-        used = [self._measure.expression, *{rule.weight for rule in graph.flat.rules}]
-        used += [argument for clock in graph.clocks for argument in clock.inputs]
-        used += [part for line in graph.calendar_lines for part in vars(line.timing).values() if part]
-        return graph.with_sources(parameters_in(*used))
+        return graph.with_sources(parameters_in(*numbers_behind(graph, self._measure)))

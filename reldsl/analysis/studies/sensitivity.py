@@ -16,6 +16,7 @@ from reldsl.analysis.measures import Solver
 from reldsl.analysis.overview import overview
 from reldsl.analysis.questions import checked_time, innermost_calls, is_nested, question_of, reward_of
 from reldsl.analysis.studies.differences import Differences, nudged_binding
+from reldsl.analysis.studies.smoothness import may_bend, without_derivative
 from reldsl.errors import AccuracyError, Diagnostic, RelError, warning
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.calculus import derivative
@@ -47,6 +48,7 @@ class Sensitivities:
     value: float
     slopes: list[Slope]  # the largest elasticity first
     warnings: list[Diagnostic]
+    left_out: dict[str, str]  # why each other parameter has no derivative
 
 
 def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
@@ -56,20 +58,17 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
     result = solver.solve([measure])[0]
     if not math.isfinite(result.value):
         raise RelError(f"`{measure.text}` is {result.value} here, so it has no derivatives", measure.span)
-    fixed = graph.structural([measure.expression]) - (
-        graph.with_sources(graph.deciding) - graph.shaping([measure.expression])
-    )
-    names = [
-        name
-        for name, p in graph.parameters.items()
-        if name not in fixed and not p.is_condition and name in binding.values
-    ]
+    left_out, bending = without_derivative(binding), may_bend(graph, measure)
+    names = [name for name in graph.parameters if name not in left_out]
     exact = _adjoint_slopes(solver, measure) if graph.is_markov and is_listed else None
     waking = _sleeping_parameters(solver) if is_listed else set()
-    nudged = Differences(solver, measure, result.value, [] if is_listed else names)
+    nudged = Differences(solver, measure, result.value, [] if is_listed else [n for n in names if n not in bending])
     slopes, warnings = [], list(result.warnings)
     with progress.task("Differentiating", len(names)) as advance:
         for name in names:
+            if name in bending and (sides := nudged.corner(name)):
+                left_out[name] = _why_not_smooth(measure, *sides)
+                continue
             value = as_float(binding.values[name])
             slope, error = exact.get(name, (0.0, 0.0)) if exact is not None else (math.nan, math.inf)
             method = ADJOINT
@@ -77,13 +76,16 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
                 other = nudged.slope(name)
                 if not error <= other[1] or _is_sharp(slope, error):
                     (slope, error), method = other, DIFFERENCES
+            if math.isinf(slope):
+                left_out[name] = _why_not_smooth(measure, slope, slope)
+                continue
             if name in nudged.jumps:
                 message = (
                     f"`{measure.text}` jumps at this `{name}`, where calendar steps meet: "
                     f"for any value just beside, it is {result.value - nudged.jumps[name]:.8g}"
                 )
                 warnings.append(warning(message, hint="the derivative that is shown holds beside this point"))
-            elif not error <= _DOUBTFUL * abs(slope) + 1e-7 * abs(result.value) / (abs(value) or math.inf):
+            elif not error <= _DOUBTFUL * abs(slope) + 1e-7 * (abs(result.value) or not slope) / (abs(value) or 1):
                 warnings.append(
                     warning(
                         f"the derivative for `{name}` is uncertain by {error:.0e}; the measure may have a corner there"
@@ -93,7 +95,13 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
             slopes.append(Slope(name, value, slope, elasticity, max(error, ROUNDING * abs(slope)), method))
             advance(len(slopes))
     slopes.sort(key=lambda slope: (-np.nan_to_num(abs(slope.elasticity)), -np.nan_to_num(abs(slope.derivative))))
-    return Sensitivities(measure, result.value, slopes, warnings)
+    return Sensitivities(measure, result.value, slopes, warnings, left_out)
+
+
+def _why_not_smooth(measure: Measure, below: float, above: float) -> str:
+    if math.isinf(below) or math.isinf(above):
+        return f"`{measure.text}` jumps at this value"
+    return f"`{measure.text}` has a corner at this value, with the slope {below:.6g} below and {above:.6g} above"
 
 
 def _is_sharp(slope: float, error: float) -> bool:
