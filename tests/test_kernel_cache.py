@@ -16,8 +16,8 @@ def run(tmp_path):
     for name, text in {"__init__": "", "parts": HELPER.format(1), "loop": KERNEL}.items():
         (tmp_path / f"toy/{name}.py").write_text(text)
 
-    def call(cache="cache"):
-        command = [sys.executable, "-B", "-c", "from toy.loop import run; print(run(1))"]
+    def call(cache="cache", calls="run(1)"):
+        command = [sys.executable, "-B", "-c", f"from toy.loop import run; print({calls})"]
         environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / cache)}
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         return done.stdout.strip() + done.stderr
@@ -39,3 +39,14 @@ def test_the_cache_follows_the_helpers_and_survives_damage(run, tmp_path):
 
 def test_a_folder_that_cannot_be_written(run):
     assert run("toy/loop.py") == "2"
+
+
+def test_only_sound_object_code_of_the_right_signature_is_loaded(run, tmp_path):
+    calls = "run(1), run(0.5), run(1j), sum(run._compiled.stats.cache_hits.values())"
+    assert run(calls=calls) == "2 1.5 (1+1j) 0"
+    first, second, _ = sorted((tmp_path / "cache").rglob("*.nbc"))
+    sound = first.read_bytes()
+    second.write_bytes(sound)
+    code = sound.index(b"\x7fELF") + 64 if b"\x7fELF" in sound else len(sound) // 4
+    first.write_bytes(sound[:code] + b"\xff" * 64 + sound[code + 64 :])  # pickle sees nothing wrong
+    assert run(calls=calls) == "2 1.5 (1+1j) 1"
