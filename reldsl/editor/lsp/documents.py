@@ -1,4 +1,4 @@
-"""The open files, and what is known of each."""
+"""A file, open or on the disk, and what is known of it."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ class Document:
 
     def __init__(self, path: str, texts: dict[str, str], addresses: dict[str, str], codec: PositionCodec) -> None:
         self.source = source_of(path, texts)
-        self._texts, self._addresses, self._codec = texts, addresses, codec
+        self.texts = {each.name: texts[each.name] for each in self.source.bundle()}  # as written, with those it uses
+        self._addresses, self._codec = addresses, codec
         self._places: dict[Source, Places] = {}
         self.diagnostics: list[Diagnostic] = []  # as last published
 
@@ -33,7 +34,7 @@ class Document:
 
     def places(self, source: Source) -> Places:
         if source not in self._places:
-            self._places[source] = Places(self._texts.get(source.name, source.text), self._codec)
+            self._places[source] = Places(with_plain_ends(self.texts.get(source.name, source.text)), self._codec)
         return self._places[source]
 
     def offset(self, position: types.Position) -> int:
@@ -46,7 +47,7 @@ class Document:
         name = span.source.name
         return types.Location(self._addresses.get(name) or uris.from_fs_path(name) or name, self.range(span))
 
-    def reported(self, found: Diagnostic) -> types.Diagnostic:
+    def reported(self, found: Diagnostic, with_related: bool) -> types.Diagnostic:
         """A fault in a used file shows at the `use`, and leads there."""
         spans = [span for span in (found.span, *found.within) if span and span.source in self.source.bundle()]
         message = found.message + (f"\nhelp: {found.hint}" if found.hint else "")
@@ -57,7 +58,11 @@ class Document:
         related = [types.DiagnosticRelatedInformation(self.location(span), "here") for span in spans if span != here]
         severity = types.DiagnosticSeverity.Error if found.severity == "error" else types.DiagnosticSeverity.Warning
         return types.Diagnostic(
-            self.range(here), message, severity, source="reldsl", related_information=related or None
+            self.range(here),
+            message,
+            severity,
+            source="reldsl",
+            related_information=related if related and with_related else None,
         )
 
     def _use_of(self, used: Source) -> Span:
@@ -67,9 +72,12 @@ class Document:
         return Span(self.source, 0, 0)
 
 
+def path_of(uri: str) -> str:
+    return uris.to_fs_path(uri) or uri
+
+
 def read(workspace: Workspace, uri: str) -> Document:
     opened = workspace.text_documents.values()
-    paths = {each.uri: uris.to_fs_path(each.uri) or each.uri for each in opened}
-    texts = {paths[each.uri]: with_plain_ends(each.source) for each in opened}
-    addresses = {path: address for address, path in paths.items()}
-    return Document(paths[uri], texts, addresses, workspace.position_codec)
+    texts = {path_of(each.uri): each.source for each in opened}
+    addresses = {path_of(uri): uri} | {path_of(each.uri): each.uri for each in opened}
+    return Document(path_of(uri), texts, addresses, workspace.position_codec)

@@ -21,9 +21,11 @@ _LONGEST = 300  # characters of a declaration
 _MOST_ELEMENTS = 12
 
 
-def hover_text(symbols: Symbols, symbol: Symbol) -> str:
-    """Markdown, in which the user's text stays text."""
+def hover_text(symbols: Symbols, symbol: Symbol, as_markdown: bool) -> str:
+    """In Markdown, the user's text stays text."""
     code = heading(symbols, symbol) + "".join(f"\n= {value}" for value in _values(symbols, symbol))
+    if not as_markdown:
+        return f"{code}\n{symbol.description}".strip()
     description = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", symbol.description)
     return f"```rel\n{code}\n```\n{description}".strip()
 

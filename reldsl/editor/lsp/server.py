@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import os
+import signal
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cached_property
 from importlib.metadata import version
+from typing import Any
 
 from lsprotocol import types
 from pygls.exceptions import JsonRpcException
@@ -14,12 +18,13 @@ from pygls.lsp.server import LanguageServer
 
 from reldsl import limits
 from reldsl.editor.lsp import documents, renaming
+from reldsl.editor.lsp.abilities import Abilities
 from reldsl.editor.lsp.checks import check_names, check_states, check_text
 from reldsl.editor.lsp.completion import offers
 from reldsl.editor.lsp.documents import Document
 from reldsl.editor.lsp.fixes import fixes_for
 from reldsl.editor.lsp.hovering import hover_text
-from reldsl.editor.lsp.symbols import Symbol, is_built_in, of_component
+from reldsl.editor.lsp.symbols import Symbol, Symbols, is_built_in, of_component
 from reldsl.errors import Diagnostic, RelError, Span
 from reldsl.language.formatting.layout import formatted
 from reldsl.language.meaning.components import Component
@@ -44,14 +49,46 @@ class Server(LanguageServer):
         self._checks: dict[str, asyncio.Task[None]] = {}
         self._background = ThreadPoolExecutor(1)
 
+    def start_io(self, *streams: Any, **named: Any) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # nothing needs cleaning up, and a read would hold up the end
+        super().start_io(*streams, **named)
+
+    @cached_property
+    def abilities(self) -> Abilities:
+        return Abilities(self.client_capabilities)
+
     def document(self, uri: str) -> Document:
-        if uri not in self._known:
-            self._known[uri] = documents.read(self.workspace, uri)
-        return self._known[uri]
+        """As it is now. The files that are not open are read again, since nothing tells when they change."""
+        try:
+            fresh = documents.read(self.workspace, uri)
+        except RelError as error:
+            raise _failed(error) from None
+        if uri in self._known and self._known[uri].texts != fresh.texts:
+            self.changed(uri)
+        return self._known.setdefault(uri, fresh) if uri in self.opened() else fresh
+
+    def models(self, document: Document) -> list[Symbols]:
+        """This one, and those of the open files."""
+        return [each.symbols for each in dict.fromkeys([document, *map(self.document, self.opened())])]
+
+    def edit(self, replacements: Iterable[tuple[types.Location, str]]) -> types.WorkspaceEdit:
+        """With the versions of open files where the client can check them, so that it refuses an edit that is late."""
+        changes: dict[str, list[types.TextEdit]] = {}
+        for location, text in replacements:
+            changes.setdefault(location.uri, []).append(types.TextEdit(location.range, text))
+        if not self.abilities.versioned_edits:
+            return types.WorkspaceEdit(changes)
+        versions = {each.uri: each.version for each in self.workspace.text_documents.values()}
+        return types.WorkspaceEdit(
+            document_changes=[
+                types.TextDocumentEdit(types.OptionalVersionedTextDocumentIdentifier(uri, versions.get(uri)), edits)
+                for uri, edits in changes.items()
+            ]
+        )
 
     def changed(self, uri: str) -> None:
         """Checks the file again, and those that use it."""
-        name = os.path.realpath(self._known[uri].source.name) if uri in self._known else ""
+        name = os.path.realpath(documents.path_of(uri))
         users = [
             other
             for other, document in self._known.items()
@@ -86,13 +123,17 @@ class Server(LanguageServer):
 
     def _publish(self, uri: str, document: Document, diagnostics: list[Diagnostic]) -> None:
         document.diagnostics = diagnostics[: limits.ERRORS]
-        found = list(map(document.reported, document.diagnostics))
+        found = [document.reported(fault, self.abilities.related_places) for fault in document.diagnostics]
         number = self.workspace.get_text_document(uri).version
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, found, number))
 
 
 server = Server()
 _AtName = types.HoverParams | types.DefinitionParams | types.ReferenceParams | types.RenameParams
+
+
+def _failed(error: RelError) -> JsonRpcException:
+    return JsonRpcException(error.message, types.LSPErrorCodes.RequestFailed)
 
 
 def _symbols_at(request: _AtName) -> tuple[Document, list[Symbol]]:
@@ -123,10 +164,11 @@ def _saved(request: types.DidSaveTextDocumentParams) -> None:
 
 @server.feature(types.TEXT_DOCUMENT_CODE_ACTION)
 def _quick_fixes(request: types.CodeActionParams) -> list[types.CodeAction]:
-    uri = request.text_document.uri
-    document = server.document(uri)
+    if not server.abilities.quick_fixes:
+        return []
+    document = server.document(request.text_document.uri)
     first, last = request.range.start.line, request.range.end.line
-    reported = ((fault, document.reported(fault)) for fault in document.diagnostics)
+    reported = ((fault, document.reported(fault, server.abilities.related_places)) for fault in document.diagnostics)
     here = [
         (fault, shown) for fault, shown in reported if shown.range.start.line <= last and first <= shown.range.end.line
     ]
@@ -135,7 +177,7 @@ def _quick_fixes(request: types.CodeActionParams) -> list[types.CodeAction]:
             fix.title,
             types.CodeActionKind.QuickFix,
             [shown],
-            edit=types.WorkspaceEdit({uri: [types.TextEdit(document.range(fix.span), fix.text)]}),
+            edit=server.edit([(document.location(fix.span), fix.text)]),
         )
         for fault, shown in here[:_MOST_FIXED]
         for fix in fixes_for(document.source, fault)
@@ -148,7 +190,7 @@ def _completion(request: types.CompletionParams) -> list[types.CompletionItem]:
     found = offers(document.symbols, document.source, document.offset(request.position))
     return [
         types.CompletionItem(
-            text, kind=types.CompletionItemKind[_KINDS[kind]], detail=detail or kind, sort_text=f"{k:06}"
+            text, kind=server.abilities.completion_kind(_KINDS[kind]), detail=detail or kind, sort_text=f"{k:06}"
         )
         for k, (text, kind, detail) in enumerate(found)
     ]
@@ -159,7 +201,8 @@ def _hover(request: types.HoverParams) -> types.Hover | None:
     document, found = _symbols_at(request)
     if not found:
         return None
-    return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, hover_text(document.symbols, found[0])))
+    kind = types.MarkupKind.Markdown if server.abilities.markdown else types.MarkupKind.PlainText
+    return types.Hover(types.MarkupContent(kind, hover_text(document.symbols, found[0], server.abilities.markdown)))
 
 
 @server.feature(types.TEXT_DOCUMENT_DEFINITION)
@@ -175,7 +218,7 @@ def _definition(request: types.DefinitionParams) -> list[types.Location]:
 @server.feature(types.TEXT_DOCUMENT_REFERENCES)
 def _references(request: types.ReferenceParams) -> list[types.Location]:
     document, found = _symbols_at(request)
-    models = [server.document(uri).symbols for uri in server.opened()]
+    models = server.models(document)
     return [
         document.location(span)
         for symbol in found
@@ -190,23 +233,20 @@ def _rename(request: types.RenameParams) -> types.WorkspaceEdit | None:
     if not found:
         return None
     try:
-        spans = renaming.renamed(found[0], request.new_name, [server.document(uri).symbols for uri in server.opened()])
+        spans = renaming.renamed(found[0], request.new_name, server.models(document))
     except RelError as error:
-        raise JsonRpcException(error.message, types.LSPErrorCodes.RequestFailed) from None
-    changes: dict[str, list[types.TextEdit]] = {}
-    for location in map(document.location, spans):
-        changes.setdefault(location.uri, []).append(types.TextEdit(location.range, request.new_name))
-    return types.WorkspaceEdit(changes)
+        raise _failed(error) from None
+    return server.edit((document.location(span), request.new_name) for span in spans)
 
 
 @server.feature(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL)
-def _outline(request: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
+def _outline(request: types.DocumentSymbolParams) -> list[types.DocumentSymbol] | list[types.SymbolInformation]:
     document = server.document(request.text_document.uri)
     symbols = document.symbols
 
     def entry(symbol: Symbol, inner: list[types.DocumentSymbol] | None = None) -> types.DocumentSymbol:
         ranges = document.range(symbol.declaration.span), document.range(symbol.name.span)
-        kind = types.SymbolKind[_KINDS[symbol.kind]]
+        kind = server.abilities.symbol_kind(_KINDS[symbol.kind])
         return types.DocumentSymbol(symbol.name.span.text, kind, *ranges, symbol.description, children=inner)
 
     def entries(owner: Component | None) -> list[types.DocumentSymbol]:
@@ -220,7 +260,17 @@ def _outline(request: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
         *(entry(of_component(each), entries(each)) for each in own),
         *map(entry, filter(None, measures)),
     ]
-    return sorted(found, key=lambda each: (each.range.start.line, each.range.start.character))
+    found.sort(key=lambda each: (each.range.start.line, each.range.start.character))
+    return found if server.abilities.nested_symbols else list(_flattened(found, request.text_document.uri))
+
+
+def _flattened(
+    entries: Iterable[types.DocumentSymbol], uri: str, owner: str | None = None
+) -> Iterator[types.SymbolInformation]:
+    for each in entries:
+        location = types.Location(uri, each.range)
+        yield types.SymbolInformation(location=location, name=each.name, kind=each.kind, container_name=owner)
+        yield from _flattened(each.children or [], uri, each.name)
 
 
 @server.feature(types.TEXT_DOCUMENT_FORMATTING)
@@ -229,7 +279,6 @@ def _formatting(request: types.DocumentFormattingParams) -> list[types.TextEdit]
     source = document.source
     with suppress(RelError):  # the editor shows the syntax error already
         if (text := formatted(source)) != source.text:
-            written = server.workspace.get_text_document(request.text_document.uri).source
-            text = text.replace("\n", "\r\n") if "\r\n" in written else text
+            text = text.replace("\n", "\r\n") if "\r\n" in document.texts[source.name] else text
             return [types.TextEdit(document.range(Span(source, 0, len(source.text))), text)]
     return []

@@ -17,8 +17,8 @@ def with_plain_ends(text: str) -> str:
     return re.sub("\r\n?", "\n", text)
 
 
-def source_of(path: str, texts: Mapping[str, str]) -> Source:
-    """`texts` has the open files by their paths, with plain line ends. Any other is read from the disk."""
+def source_of(path: str, texts: dict[str, str]) -> Source:
+    """`texts` has the open files by their paths. Any other is read from the disk, and added."""
     by_real_path = {os.path.realpath(name): name for name in texts}
     sources: dict[str, Source] = {}
 
@@ -26,7 +26,9 @@ def source_of(path: str, texts: Mapping[str, str]) -> Source:
         real = os.path.realpath(name)
         if real not in sources:
             name = by_real_path.get(real, name)
-            text = texts[name] if name in texts else with_plain_ends(files.decode(files.read_bytes(name), name))
+            if name not in texts:
+                texts[name] = files.decode(files.read_bytes(name), name)
+            text = with_plain_ends(texts[name])
             sources[real] = Source(name, re.sub("[\x85\u2028\u2029]", "\n", text))
             for written in _USE.findall(text):
                 used = os.path.normpath(os.path.join(os.path.dirname(name), written.replace("\\", "/")))

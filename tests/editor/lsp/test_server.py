@@ -3,9 +3,10 @@
 import asyncio
 import re
 import sys
+from contextlib import contextmanager
 
 import pytest
-from lsprotocol import types
+from lsprotocol import converters, types
 from pygls.exceptions import JsonRpcException
 from pygls.lsp.client import LanguageClient
 
@@ -25,15 +26,24 @@ up when any(pump)
 measure m = steady(sum(pump[i].worn for i in 1..2) + flow(pump[1].aged))
 """
 UNIT = "param rate = 1\nup good\ndown bad\n"
+ABLE = {
+    "workspace": {"workspaceEdit": {"documentChanges": True}},
+    "textDocument": {
+        "hover": {"contentFormat": ["markdown"]},
+        "codeAction": {"codeActionLiteralSupport": {"codeActionKind": {"valueSet": ["quickfix"]}}},
+        "documentSymbol": {"hierarchicalDocumentSymbolSupport": True},
+    },
+}
 
 
 class Editor:
-    def __init__(self, folder):
+    def __init__(self, folder, capabilities):
         self.folder, self.loop, self.texts, self.version = folder, asyncio.new_event_loop(), {}, 0
         self.client, self.published = LanguageClient("test", "1"), asyncio.Queue()
         self.client.feature(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)(lambda sent: self.published.put_nowait(sent))
         self.wait(self.client.start_io(sys.executable, "-m", "reldsl", "lsp"))
-        self.ask("initialize", types.InitializeParams(types.ClientCapabilities()))
+        capabilities = converters.get_converter().structure(capabilities, types.ClientCapabilities)
+        self.ask("initialize", types.InitializeParams(capabilities))
 
     def wait(self, work):
         return self.loop.run_until_complete(asyncio.wait_for(work, 60))
@@ -82,15 +92,16 @@ class Editor:
             whole = whole[:start] + edit.new_text.encode("utf-16-le") + whole[end:]
         return whole.decode("utf-16-le")
 
-    def rename(self, words, new):
-        changes = self.ask("text_document_rename", types.RenameParams(**self.after(words), new_name=new)).changes
-        files = {"m.rel": self.texts["m.rel"], "library.rel": LIBRARY}
+    def rename(self, words, new, library=LIBRARY):
+        edit = self.ask("text_document_rename", types.RenameParams(**self.after(words), new_name=new))
+        changes = edit.changes or {each.text_document.uri: each.edits for each in edit.document_changes}
+        files = {"m.rel": self.texts["m.rel"], "library.rel": library}
         return [self.edited(text, changes.get(self.uri(name), [])) for name, text in files.items()]
 
 
-@pytest.fixture(scope="module")
-def editor(tmp_path_factory):
-    editor = Editor(tmp_path_factory.mktemp("a folder"))
+@contextmanager
+def started(folder, capabilities):
+    editor = Editor(folder, capabilities)
     (editor.folder / "library.rel").write_text(LIBRARY)
     yield editor
     editor.ask("shutdown", None)
@@ -101,6 +112,19 @@ def editor(tmp_path_factory):
 
     editor.wait(leave())
     editor.loop.close()
+
+
+@pytest.fixture(scope="module")
+def editor(tmp_path_factory):
+    with started(tmp_path_factory.mktemp("a folder"), ABLE) as editor:
+        yield editor
+
+
+@pytest.fixture(scope="module")
+def plain_editor(tmp_path_factory):
+    """It names no capabilities, and never opens the library."""
+    with started(tmp_path_factory.mktemp("plain"), {}) as editor:
+        yield editor
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
@@ -131,7 +155,7 @@ def test_hints_are_quick_fixes(editor, wrong, right):
     found = [each for each in editor.type(UNIT + wrong) if each.range.start.line == 3]
     request = types.CodeActionParams(**editor.about(), range=found[0].range, context=types.CodeActionContext(found))
     actions = editor.ask("text_document_code_action", request)
-    fixed = [editor.edited(UNIT + wrong, action.edit.changes[editor.uri("m.rel")]) for action in actions]
+    fixed = [editor.edited(UNIT + wrong, action.edit.document_changes[0].edits) for action in actions]
     assert fixed == [UNIT + line for line in right]
 
 
@@ -206,9 +230,45 @@ def test_a_unit_goes_to_the_plain_number_alone(editor):
     found = editor.type(text)
     request = types.CodeActionParams(**editor.about(), range=found[0].range, context=types.CodeActionContext(found))
     actions = editor.ask("text_document_code_action", request)
-    fixed = [editor.edited(text, action.edit.changes[editor.uri("m.rel")]) for action in actions]
+    fixed = [editor.edited(text, action.edit.document_changes[0].edits) for action in actions]
     assert fixed == [text.replace("6", "6 days"), text.replace("6", "6 h")]
 
 
 def test_a_library_may_use_units(editor):
     assert editor.type("component C {\nup a\ndown b\na <-> b : 1/year, 1/(8 h)\n}") == []
+
+
+def test_rename_follows_a_used_file_that_changed_on_the_disk(plain_editor):
+    plain_editor.type(PLANT)
+    for library in (LIBRARY, "# moved down\r\n" + LIBRARY, "# no line end to an editor:\u2028\n" + LIBRARY):
+        (plain_editor.folder / "library.rel").write_bytes(library.encode())
+        assert plain_editor.rename("].wo", "x", library) == [text.replace("worn", "x") for text in (PLANT, library)]
+
+
+def test_a_file_that_is_not_open(plain_editor):
+    (plain_editor.folder / "closed.rel").write_text(UNIT + "good -> bad : rate")
+    request = types.RenameParams(**plain_editor.about("closed.rel"), position=types.Position(0, 7), new_name="r")
+    edits = plain_editor.ask("text_document_rename", request).changes[plain_editor.uri("closed.rel")]
+    assert plain_editor.edited(UNIT + "good -> bad : rate", edits) == UNIT.replace("rate", "r") + "good -> bad : r"
+    (plain_editor.folder / "closed.rel").unlink()
+    with pytest.raises(JsonRpcException, match="cannot read"):
+        plain_editor.ask("text_document_rename", request)
+
+
+def test_an_edit_names_the_version_that_it_is_for(editor):
+    editor.type(PLANT)
+    edit = editor.ask("text_document_rename", types.RenameParams(**editor.after("= tw"), new_name="x"))
+    assert [each.text_document.version for each in edit.document_changes] == [editor.version]
+
+
+def test_a_client_gets_only_what_it_understands(plain_editor):
+    editor = plain_editor
+    found = editor.type('param rate = 1 "a *rate*"\ncomponent C {\nup a\n}\nup good\ngood -> good : rat')
+    hover = editor.ask("text_document_hover", types.HoverParams(**editor.after("param ra"))).contents
+    assert (hover.kind, hover.value) == ("plaintext", "parameter rate = 1\na *rate*")
+    outline = editor.ask("text_document_document_symbol", types.DocumentSymbolParams(**editor.about()))
+    assert {each.name: each.container_name for each in outline} == {"rate": None, "C": None, "a": "C", "good": None}
+    offered = editor.ask("text_document_completion", types.CompletionParams(**editor.after(": rat")))
+    assert max(each.kind for each in [*outline, *offered]) <= 18
+    request = types.CodeActionParams(**editor.about(), range=found[0].range, context=types.CodeActionContext(found))
+    assert not editor.ask("text_document_code_action", request)
