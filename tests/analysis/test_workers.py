@@ -1,14 +1,29 @@
 import contextlib
 import logging
+from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
 
 import distributed
 import numpy as np
 import pytest
 
-from reldsl import progress
+import reldsl
+from reldsl import RelError, progress
+from reldsl.analysis import workers
 from tests.support import example
 
 VARY = {"psi": "0.5..4:24"}
+
+
+def cluster_of(count):
+    return distributed.LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        silence_logs=logging.CRITICAL,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
 
 
 def test_local_processes_give_the_same_sweep():
@@ -27,14 +42,7 @@ def test_local_processes_give_the_same_sweep():
 )
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(work):
     local = work()
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **settings
-    ) as cluster:
+    with cluster_of(2) as cluster:
         victim, killed_at = cluster.workers[0], []
         victim.auto_restart = False
 
@@ -50,3 +58,27 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(work):
             remote = work(scheduler=cluster.scheduler_address)
     assert 0 < killed_at[0] < 0.5
     np.testing.assert_equal(remote, local)
+
+
+def test_a_worker_of_another_version_and_the_loss_of_the_last_are_errors(monkeypatch):
+    monkeypatch.setattr(workers, "_NEXT_WORKER", 0.1)
+    with cluster_of(1) as cluster:
+        address = cluster.scheduler_address
+        with monkeypatch.context() as patch:
+            patch.setitem(vars(reldsl), "__version__", "0.0.1")
+            patch.setattr(workers, "release", workers.release.__wrapped__)
+            message = r"worker at tcp.* has reldsl .*, and this is reldsl 0\.0\.1"
+            with pytest.raises(RelError, match=message), workers.workers(scheduler=address) as run:
+                list(run(abs, [-1]))
+        with pytest.raises(RelError, match="lost its last worker"), workers.workers(scheduler=address) as run:
+            assert list(run(abs, [-1])) == [1]
+            cluster.sync(cluster.workers[0].close)
+            list(run(abs, [-2]))
+
+
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
+    windows = SimpleNamespace(platform="win32")
+    monkeypatch.setattr(workers, "sys", windows, raising=False)
+    monkeypatch.setitem(ProcessPoolExecutor.__init__.__globals__, "sys", windows)
+    with workers.workers(64) as run:
+        assert list(run(abs, [-1])) == [1]
