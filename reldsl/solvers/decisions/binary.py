@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import mmap
+import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +14,10 @@ from oxidd.bdd import BDDManager
 
 from reldsl.solvers.decisions.diagram import Diagram
 
+# In bytes.
+_STACK = 16 << 20  # of OxiDD's worker, in place of 1 GiB; operations run on the caller's thread
+_NODE, _CACHE_ENTRY = 32, 24  # a node with its share of the hash tables
+
 
 class Builder:
     """Each input's value is a few bits, in the order of the inputs. The bits of the outcome come last."""
@@ -20,7 +26,7 @@ class Builder:
         self._sizes = sizes
         self._widths = [(size - 1).bit_length() for size in sizes]
         self._first_bits = np.cumsum([0, *self._widths]).tolist()
-        self.manager = BDDManager(most_nodes, cache, 1)
+        self.manager = _manager(most_nodes, cache)
         self.manager.add_vars(self._first_bits[-1])
         self.true, self.false = self.manager.true(), self.manager.false()
 
@@ -66,6 +72,16 @@ class Builder:
                 reached = np.stack(sides, axis=2).reshape(len(nodes), 2 * reached.shape[1])
             children.append(number[reached[:, :size]])
         return Diagram(count, children, int(number[root]))
+
+
+def _manager(most_nodes: int, cache: int) -> BDDManager:
+    """OxiDD aborts the process if it is refused memory, so the room is asked for here first, and not touched."""
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK))
+    try:
+        mmap.mmap(-1, 2 * _STACK + _NODE * most_nodes + _CACHE_ENTRY * cache).close()
+    except OSError:
+        raise MemoryError from None
+    return BDDManager(most_nodes, cache, 1)
 
 
 _TERMINAL = 2**40  # the level of true and false
