@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import io
 import os
 import sys
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from reldsl.cli import (
     importing,
     lsp,
     preview,
+    process,
     report,
     sensitivity,
     simulate,
@@ -82,12 +82,12 @@ def _reldsl(
 def main() -> None:
     # Imports and parsing make many objects and little garbage; collecting as often as usual costs a third of the time.
     gc.set_threshold(100_000, 20, 50)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="replace")
+    process.prepare_streams()
+    signals = process.interrupt_on_termination()
     status = run(sys.argv[1:])
+    status = process.flush_output() or status
     gc.freeze()  # spares the last collection, at exit
-    sys.exit(status)
+    sys.exit(128 + signals[0] if signals else status)
 
 
 def run(arguments: list[str]) -> int:

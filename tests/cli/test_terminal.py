@@ -1,9 +1,10 @@
-"""The command as a process: watching, Ctrl-C, progress on a terminal, and a closed pipe."""
+"""The command as a process: watching, signals, progress on a terminal, and closed streams."""
 
 import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -67,3 +68,27 @@ def test_a_closed_pipe_is_no_traceback(folder):
         process.stdout.readline()
         process.stdout.close()
         assert process.stderr.read() == ""
+
+
+def test_sigterm_leaves_no_part_of_a_file(folder):
+    with started("sweep", "standby_lindley.rel", "--vary", "psi=1..2:100000", "-m", "mttf", "-o", "out.csv") as process:
+        while process.poll() is None and not list(folder.glob(".*.part")):
+            time.sleep(0.01)
+        process.terminate()
+    assert (process.returncode, list(folder.glob(".*.part"))) == (143, [])
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("examples pumps >&-", 1, "error: the standard output is closed"),
+        ("draw pumps.rel -o pumps.dot >&-", 0, "wrote pumps.dot"),
+        ("fmt - <&-", 1, "error: the standard input is closed"),
+        ("examples pumps 2>&-", 0, ""),
+        ("examples pumps 1<pumps.rel", 1, "error: cannot write the standard output: Bad file descriptor"),
+    ],
+)
+def test_a_closed_stream_is_an_error_only_where_it_is_needed(folder, monkeypatch, line, status, said):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    done = subprocess.run(["sh", "-c", f'"$0" -m reldsl {line}', sys.executable], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.partition("\n")[0]) == (status, said)
