@@ -34,6 +34,7 @@ _COMPILING = 3.0  # seconds of such work that are better than to compile, if it 
 _BRIEF = 0.4  # seconds: what has begun uncompiled, and can take no longer, also ends so
 _PLAIN_SLICE = 2_000  # rules
 _DIRECT_BITS = 22  # of a state, up to which each possible one gets a slot
+_BURST = 16  # the growth of the room for one state's outcomes
 _SLICE_WORK = 5_000_000  # rules tried between two looks at Ctrl-C
 
 
@@ -103,6 +104,7 @@ class Explorer:
         possible = math.prod((tables.ranges[:, 1] - tables.ranges[:, 0] + 1).tolist()[:64])
         self._most_seconds = min(possible, self._max_states) * self._cost * _PLAIN_RULE
         self._plain_seconds = 0.0  # of the last slice
+        self._crowded = (-2, 0)  # the last state that found an array full, and the outcomes that it has room for
 
     def explore(self, levels: int | None = None) -> Explored:
         """With `levels`, a state that lies more steps from the start is not left."""
@@ -133,6 +135,7 @@ class Explorer:
                 raise TooManyStates(self._layout, found.words[: counts[KNOWN]])
             if status == expansion.FULL:
                 self._grow()
+                self._make_room_for_outcomes()
             if counts[ADDRESSING] == expansion.OUTGROWN:
                 self._new_slots()
 
@@ -144,6 +147,7 @@ class Explorer:
         done = int(counts[EXPANDED])
         is_nearly_over = self._plain_seconds > 0 and self._most_seconds < _BRIEF
         if expand.pays(self._plain_seconds, _COMPILING * (1 if may_end_soon else 0.3)) and not is_nearly_over:
+            self._plain_seconds = 0.0
             return expand(*arguments, min(last, done + max(1, _SLICE_WORK // self._cost)))
         started = time.perf_counter()
         status = expand.plain(*map(as_views, arguments), min(last, done + max(1, _PLAIN_SLICE // self._cost)))
@@ -167,9 +171,7 @@ class Explorer:
     def _grow(self) -> None:
         found, branching, counts = self._found, self._branching, self._found.counts
         if branching and counts[PATHS] >= len(branching.paths):
-            paths = np.concatenate([branching.paths, branching.paths])
-            self._branching = branching._replace(paths=paths, slots=empty_slots(len(paths)))
-            counts[PATHS_HASHED] = 0
+            self._grow_paths(2 * len(branching.paths))
         elif counts[KNOWN] >= len(found.words) - 1:
             factor = 4 if found.words.size < 2**20 else 2  # each growth hashes all states again
             self._resize_states(min(factor * len(found.words), self._max_states + 2))
@@ -178,6 +180,27 @@ class Explorer:
             room = len(found.target)
             expected = int(1.02 * room / max(1, counts[EXPANDED]) * self._max_states)  # by the limit on states
             self._resize_steps(max(room * 17 // 16, min(room * 3 // 2, expected)))
+
+    def _make_room_for_outcomes(self) -> None:
+        """A state begins anew after each growth. So for one that fills the arrays again, all grow at once, and far."""
+        found, counts = self._found, self._found.counts
+        (last, room), state = self._crowded, int(counts[EXPANDED])
+        is_again = state == last and not self._plain_seconds  # uncompiled, it must come back soon
+        room = min(_BURST * room, limits.STEP_OUTCOMES + 2) if is_again else 256
+        self._crowded = state, room
+        if not is_again or not self._branching:
+            return
+        if len(found.words) < (rows := min(int(counts[KNOWN]) + room, self._max_states + 2)):
+            self._resize_states(rows)
+            self._new_slots()
+        self._resize_steps(max(len(found.target), int(counts[STEPS]) + room))
+        self._grow_paths(4 * room)
+
+    def _grow_paths(self, count: int) -> None:
+        if self._branching and count > len(self._branching.paths):
+            paths = np.pad(self._branching.paths, ((0, count - len(self._branching.paths)), (0, 0)))
+            self._branching = self._branching._replace(paths=paths, slots=empty_slots(count))
+            self._found.counts[PATHS_HASHED] = 0
 
     def _resize_states(self, count: int) -> None:
         """In place, since a copy would double the peak of memory."""
@@ -194,5 +217,7 @@ class Explorer:
 def _memory() -> float:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        return math.inf
+    except AttributeError:  # Windows; elsewhere this import is not worth its time
+        import psutil
+
+        return psutil.virtual_memory().total

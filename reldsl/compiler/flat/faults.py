@@ -19,6 +19,14 @@ from reldsl.language.graph import Instant, Rule
 AVOID_CANCELLATION = "avoid a difference of nearly equal numbers: `-expm1(n*log1p(-p))` is `1 - (1 - p)^n`"
 
 
+class StateLimitError(LimitError):
+    """There are more states than were allowed."""
+
+
+class OutcomeLimitError(LimitError):
+    """One state has too many outcomes, which no other limit on the states would change."""
+
+
 def explain_fault(binding: Binding, rule: Rule, values: Sequence[int]) -> Diagnostic:
     def number(expression: Expr) -> float:
         return as_float(binding.number(in_state(expression, values)))
@@ -84,7 +92,7 @@ def explain_stuck(binding: Binding, status: int, number: int, values: Sequence[i
         return combined([explain_fault(binding, rules[number], values)])
     if status == expansion.TOO_MANY_OUTCOMES:
         message = f"one step, or the start, has more than the limit of {limits.STEP_OUTCOMES:,} outcomes"
-        return LimitError(message, span, "`reldsl simulate` draws one at a time")
+        return OutcomeLimitError(message, span, "`reldsl simulate` draws one at a time")
     hint = "each `now` line must make its own condition false, or lead on to where it is"
     if status == expansion.CYCLE:
         return RelError(f"these `now` lines never end: they come back to the state {name}", span, hint)

@@ -11,13 +11,13 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.bytecode import Assembler
 from reldsl.compiler.flat.expansion import CUT, DORMANT, FAULT
 from reldsl.compiler.flat.explore import Explored, Explorer, Stuck, TooManyStates
-from reldsl.compiler.flat.faults import clock_clash, explain_fault, explain_stuck
+from reldsl.compiler.flat.faults import StateLimitError, clock_clash, explain_fault, explain_stuck
 from reldsl.compiler.flat.lumping import Likeness
 from reldsl.compiler.flat.naming import in_state
 from reldsl.compiler.flat.paths import Path, Paths, Step
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.flat.tables import compile_rules
-from reldsl.errors import Diagnostic, LimitError, RelError, Span, combined, outermost
+from reldsl.errors import Diagnostic, RelError, Span, combined, outermost
 from reldsl.language import names
 from reldsl.language.expressions.expr import ZERO, Expr, make
 from reldsl.language.graph import Calendar, Clock, ModelGraph, Role
@@ -127,7 +127,7 @@ def _clock_faults(space: StateSpace) -> Iterator[Diagnostic]:
             yield clock_clash(rules[space.rule[first]], rules[space.rule[second]], space.name(space.source[first]))
 
 
-def _too_many(graph: ModelGraph, partial: TooManyStates, max_states: int) -> LimitError:
+def _too_many(graph: ModelGraph, partial: TooManyStates, max_states: int) -> StateLimitError:
     count = len(partial.words)
     reason = f"more than the limit of {max_states:,} states" if count > max_states else "more states than fit in memory"
     sizes: dict[Span, int] = {}
@@ -143,4 +143,4 @@ def _too_many(graph: ModelGraph, partial: TooManyStates, max_states: int) -> Lim
     ]
     message = f"the model has {reason}" + (f"; its variables are {names.listing(culprits, 3)}" if culprits else "")
     hint = "count identical parts with one variable, narrow a range, raise `--max-states`, or use `reldsl simulate`"
-    return LimitError(message, largest[0] if largest else None, hint)
+    return StateLimitError(message, largest[0] if largest else None, hint)

@@ -8,9 +8,11 @@ from dataclasses import replace
 from reldsl import limits
 from reldsl.analysis.summary import built_in, own_measures
 from reldsl.compiler.binding import Binding
+from reldsl.compiler.flat.faults import StateLimitError
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.unfolding import Unfolding
 from reldsl.compiler.floats.intervals import Intervals
+from reldsl.errors import LimitError
 from reldsl.formats.writers.guarded import guards, ranges, terms
 from reldsl.formats.writers.guarded.commands import Command, Declaration, Draw, Program
 from reldsl.formats.writers.guarded.doubles import Doubles
@@ -29,9 +31,20 @@ DEFAULT_TIME = 100
 
 def program_of(graph: ModelGraph, measures: Sequence[str], form: str, max_states: int = limits.STATES) -> Program:
     if graph.has_passing_states:
-        graph = Unfolding(compile_space(Binding.lenient(graph), min(max_states, limits.UNFOLDED_STATES))).graph
+        graph = _unfolded(graph, max_states)
     chosen = exported_measures(graph, measures)
     return _Builder(graph, form == "prism", max_states).build(chosen, are_asked=bool(measures))
+
+
+def _unfolded(graph: ModelGraph, max_states: int) -> ModelGraph:
+    try:
+        return Unfolding(compile_space(Binding.lenient(graph), min(max_states, limits.UNFOLDED_STATES))).graph
+    except StateLimitError as error:
+        if max_states < limits.UNFOLDED_STATES:
+            raise
+        message = f"PRISM and JANI know neither `now` lines nor crews, so each state is written out: {error.message}"
+        hint = "make the model smaller, or write it as drn, which Storm reads and which takes more states"
+        raise LimitError(message, error.diagnostics[0].span, hint) from None
 
 
 def exported_measures(graph: ModelGraph, measures: Sequence[str]) -> list[Measure]:
