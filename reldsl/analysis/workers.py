@@ -15,7 +15,6 @@ from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
-import reldsl
 from reldsl.errors import RelError, UsageError
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -117,11 +116,13 @@ def _cluster(address: str) -> Iterator[Map]:
 @cache
 def release() -> str:
     """The version, with a digest of the sources, since two commits may have one version."""
-    package, digest = Path(reldsl.__file__).parent, hashlib.sha256()
+    from importlib.metadata import version
+
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
     sources = [*package.rglob("*.py"), *package.glob("language/*.rel")]
     for text in sorted(source.read_text("utf-8") for source in sources):  # as text, whatever the line ends
         digest.update(text.encode())
-    return f"{reldsl.__version__} (sources {digest.hexdigest()[:8]})"
+    return f"{version('reldsl')} (sources {digest.hexdigest()[:8]})"
 
 
 def _in_order(

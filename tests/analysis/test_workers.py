@@ -7,7 +7,6 @@ import distributed
 import numpy as np
 import pytest
 
-import reldsl
 from reldsl import RelError, progress
 from reldsl.analysis import workers
 from tests.support import example
@@ -65,7 +64,7 @@ def test_a_worker_of_another_version_and_the_loss_of_the_last_are_errors(monkeyp
     with cluster_of(1) as cluster:
         address = cluster.scheduler_address
         with monkeypatch.context() as patch:
-            patch.setitem(vars(reldsl), "__version__", "0.0.1")
+            patch.setattr("importlib.metadata.version", lambda name: "0.0.1")
             patch.setattr(workers, "release", workers.release.__wrapped__)
             message = r"worker at tcp.* has reldsl .*, and this is reldsl 0\.0\.1"
             with pytest.raises(RelError, match=message), workers.workers(scheduler=address) as run:
