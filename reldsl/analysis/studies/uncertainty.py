@@ -28,6 +28,7 @@ _MOST_NUMBERS = 100_000_000  # samples times parameters and measures
 _MOST_UNASKED = 8_000_000  # samples times measures
 _MOST_FITTED = 200  # measures
 _MOST_FAILURES = 0.05
+_HEAVY_TAIL = 0.75  # Hill's estimate of the tail's index; from an index of 1, there is no mean
 _TOLERANCE = 1e-6
 
 
@@ -89,7 +90,7 @@ def spreads_of(
     whole, misses = fit or (_doubled(Sampler(binding, seed), solve, samples or first, samples or most), 0.0)
     errors = misses + np.array([_sampling_error(row) for row in whole.values])
     found = [_spread(*each, whole.points) for each in zip(measures, whole.values, errors.tolist())]
-    warnings = [*_problems(whole), *(_doubts(found) if not samples else [])]
+    warnings = [*_problems(whole), *_doubts(found, is_chosen=bool(samples))]
     return Spreads(found, whole.values.shape[1], seed, warnings, fit is not None)
 
 
@@ -124,15 +125,25 @@ def _by_stand_in(points: dict[str, np.ndarray], solve: Solve, most: int) -> tupl
     return found and (Piece(points, found[0]), found[1])
 
 
-def _doubts(found: list[Spread]) -> list[Diagnostic]:
-    worst = max(found, key=lambda spread: spread.error)
-    if worst.error <= AIM:
-        return []
-    sizes, hint = np.abs(worst.values), "ask for more with `--samples`"
-    if sizes.max() > max(0.02, 50 / len(sizes)) * sizes.sum():
-        hint = "a few samples carry its mean, which may be infinite; go by the three points"
-    message = f"`{worst.measure.text}` has a sampling error of {worst.error:.1%} after {len(sizes):,} samples"
-    return [warning(message, hint=hint)]
+def _doubts(found: list[Spread], is_chosen: bool) -> list[Diagnostic]:
+    """Whoever chose the number of samples accepts their error, but must still hear of a mean that may not exist."""
+    rough = sorted((spread for spread in found if spread.error > AIM), key=lambda spread: -spread.error)
+    heavy = [spread for spread in rough if _has_heavy_tail(np.abs(spread.values))]
+    hint = "a few samples carry its mean, which may be infinite; go by the three points"
+    return [
+        warning(
+            f"`{spread.measure.text}` has a sampling error of {spread.error:.1%} after {len(spread.values):,} samples",
+            hint=hint if heavy else "ask for more with `--samples`",
+        )
+        for spread in heavy[: limits.ERRORS] or ([] if is_chosen else rough[:1])
+    ]
+
+
+def _has_heavy_tail(sizes: np.ndarray) -> bool:
+    """Whether one sample carries much of the sum; or, which few samples show too, the tail falls about as 1/x."""
+    base, *largest = np.sort(sizes)[-math.isqrt(len(sizes)) - 1 :]
+    is_slow = base > 0 and np.log(largest / base).mean() > _HEAVY_TAIL
+    return bool(is_slow or sizes.max() > max(0.02, 50 / len(sizes)) * sizes.sum())
 
 
 def _problems(whole: Piece) -> list[Diagnostic]:

@@ -98,3 +98,14 @@ def test_a_proof_test_by_a_fitted_polynomial():
     expected = [law.expect(average), *map(average, law.ppf([0.05, 0.5, 0.95]))]
     assert [found[key] for key in ("mean", "low", "median", "high")] == near(expected, found["error"])
     assert found["error"] < 0.005
+
+
+@pytest.mark.parametrize("samples", ["64", "1000", "20000"])
+@pytest.mark.parametrize(
+    ("law", "is_infinite"),
+    [("gamma(0.5, 1)", True), ("uniform(0, 1)", True), ("lognormal(median = 2, error_factor = 3)", False)],
+)
+def test_a_chosen_number_of_samples_keeps_the_warning_of_an_infinite_mean(cli, folder, law, is_infinite, samples):
+    (folder / "m.rel").write_text(f"param x ~ {law}{LIFE}")  # the MTTF is 1/x
+    done = cli("uncertainty", "m.rel", "-m", "mttf", "-m", "x", "--samples", samples)
+    assert (done.err.count("may be infinite"), "`mttf`" in done.err) == (is_infinite, is_infinite)
