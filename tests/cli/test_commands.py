@@ -115,7 +115,7 @@ def test_targets(cli, folder):
     done = cli("sweep", "unit.rel", "--vary", "mu=1..2", "--target", "availability >= 0.99")
     assert (done.status, done.out.startswith("no value")) == (1, True)
     (folder / "n.rel").write_text("param n = 1\nvar k : 0..n = n\nk > 0 -> k -= 1 : 1\nup when k > 0")
-    assert "n = 6 " in cli("sweep", "n.rel", "--vary", "n=1,100", "--target", "mttf > 5.5").out
+    assert "n = 6 " in cli("sweep", "n.rel", "--vary", "n=1..100:2", "--target", "mttf > 5.5").out
 
 
 def test_simulate_shows_the_exact_value(cli):

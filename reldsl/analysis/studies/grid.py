@@ -77,7 +77,7 @@ def _check_size(count: int) -> None:
 
 
 def parse_values(graph: ModelGraph, name: str, text: str, default_count: int | None = None) -> Axis:
-    """`default_count` is the number of points of a range that gives none and whose ends are not whole numbers."""
+    """`default_count` is for a search: a range with no number of points has that many, beside its whole numbers."""
     found = _RANGE.fullmatch(text)
     texts = [found["low"], found["high"]] if found else _listed(text)
     measures = [graph.measure(item) for item in texts]
@@ -127,10 +127,16 @@ def _spaced(
     name: str, low: Number, high: Number, found: re.Match[str], default_count: int | None, has_unit: bool
 ) -> Iterable[float]:
     is_whole_range = not found["count"] and is_whole(low) and is_whole(high) and not has_unit
-    if is_whole_range and (not default_count or high - low < 1000):
+    if is_whole_range and not default_count:
         _check_size(int(high - low) + 1)
         return np.arange(int(low), int(high) + 1)
-    count = int(found["count"] or default_count or 0)
+    points = _points(name, low, high, found, int(found["count"] or default_count or 0))
+    if is_whole_range and high - low < 1000:
+        return np.union1d(list(points), np.arange(int(low), int(high) + 1))
+    return points
+
+
+def _points(name: str, low: Number, high: Number, found: re.Match[str], count: int) -> Iterable[float]:
     _check_size(count)
     if count < 2:
         raise UsageError(f"the range of `{name}` needs a number of points, from 2", hint=_FORMS)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
+from reldsl.analysis.studies.domain import Domain
 from reldsl.analysis.studies.search import Search
 from reldsl.errors import Diagnostic, RelError
 
-_MOST_DIPS = 4
 _DIGITS = 6  # about half of those of the measure, since it is flat there
 
 
@@ -18,40 +20,39 @@ class Optimum:
     value: float
     measure: float
     end: str  # "low" or "high" if it lies at that end of the range; "flat" if no value is better than another
+    ratio: Fraction | None  # of two periods, if their steps coincide there
+    domain: Domain
     warnings: list[Diagnostic]
 
 
 def optimum(search: Search, is_greatest: bool) -> Optimum:
-    """Brent's method narrows down the deepest dips of the scan."""
-    from scipy.optimize import minimize_scalar
+    """Narrows down the deepest dips of the scan, and compares them with the coincidences."""
+    sign, ratios = -1 if is_greatest else 1, dict[float, Fraction | None]()
 
-    sign, values = -1 if is_greatest else 1, search.values
-    costs = dict(zip(values.tolist(), np.nan_to_num(sign * search.scan[0], nan=np.inf, posinf=np.inf, neginf=-np.inf)))
-    if np.isnan(search.scan[0]).all():
+    def cost(measures: np.ndarray) -> float:
+        return math.inf if math.isnan(measures[0]) else sign * float(measures[0])
+
+    def cost_at(value: float) -> float:
+        return cost(search.at(value))
+
+    def found(value: float, end: str = "") -> Optimum:
+        return Optimum(value, float(search.at(value)[0]), end, ratios.get(value), search.domain, search.warnings)
+
+    if np.isnan(list(search.tried.values())).all():
         raise RelError("the measure is undefined all over this range")
-
-    def cost(value: float) -> float:
-        value = float(round(value)) if search.is_stepped else float(f"{value:.12g}")
-        if value not in costs:
-            costs[value] = np.nan_to_num(sign * search.at(value)[0], nan=np.inf, posinf=np.inf, neginf=-np.inf)
-        return float(costs[value])
-
-    scanned = np.array(list(costs.values()))
+    scanned = np.array(list(map(cost, search.tried.values())))
     if (scanned == scanned[0]).all() or np.ptp(scanned) <= 1e-14 * np.abs(scanned).min():
-        return Optimum(float(values[0]), sign * float(scanned[0]), "flat", search.warnings)
-    padded = np.pad(scanned, 1, constant_values=np.inf)
-    dips = np.flatnonzero((scanned <= padded[:-2]) & (scanned < padded[2:]) & np.isfinite(scanned))
-    for dip in dips[np.argsort(scanned[dips])][: 0 if search.is_list else _MOST_DIPS]:
-        low, high = values[max(dip - 1, 0)], values[min(dip + 1, len(values) - 1)]
-        options = {"xatol": 0.3 if search.is_stepped else 1e-8 * (high - low)}
-        with np.errstate(all="ignore"):
-            minimize_scalar(cost, bounds=(low, high), method="bounded", options=options)
-    best = min(costs, key=costs.__getitem__)
-    for neighbour in (best - 1, best + 1) if search.is_stepped and not search.is_list else ():
-        best = neighbour if values[0] <= neighbour <= values[-1] and cost(neighbour) < cost(best) else best
-    for end, value in (("low", float(values[0])), ("high", float(values[-1]))):
-        if cost(value) <= cost(best) + 1e-13 * abs(np.nan_to_num(cost(best), neginf=0)):
-            return Optimum(value, sign * cost(value), end, search.warnings)
-    short = best if search.is_stepped or search.is_list else float(f"{best:.{_DIGITS}g}")
-    best = short if cost(short) <= cost(best) + 1e-10 * abs(cost(best)) else best
-    return Optimum(best, sign * cost(best), "", search.warnings)
+        return found(search.low, "flat")
+    for low, middle, high in search.dips(cost):
+        if low < middle < high or not search.has_coincidences:  # creeping up to an end is dear where periods drift
+            search.descend(cost, low, high)
+    for value, (ratio, measures) in search.coincidences([min(search.tried, key=cost_at)]).items():
+        ratios[value], search.tried[value] = ratio, measures
+    best = min(search.tried, key=cost_at)
+    for end, value in (("low", search.low), ("high", search.high)):
+        if cost_at(value) <= cost_at(best) + 1e-13 * abs(np.nan_to_num(cost_at(best), neginf=0)):
+            return found(value, end)
+    short = float(f"{best:.{_DIGITS}g}")
+    if search.domain is not Domain.real or best in ratios or not search.low <= short <= search.high:
+        return found(best)
+    return found(short if cost_at(short) <= cost_at(best) + 1e-10 * abs(cost_at(best)) else best)

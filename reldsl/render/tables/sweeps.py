@@ -5,11 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from pathlib import PurePath
 
 import numpy as np
 
 from reldsl import limits
+from reldsl.analysis.studies.domain import Domain
 from reldsl.analysis.studies.grid import Axis, Grid
 from reldsl.analysis.studies.optimum import Optimum
 from reldsl.analysis.studies.sweep import Piece
@@ -20,6 +22,8 @@ from reldsl.language.expressions.arithmetic import show
 from reldsl.language.graph import Measure, ModelGraph
 from reldsl.render.forms import Format
 from reldsl.render.tables.table import Cell, Table, csv_rows, number, quantity, render
+
+_DOMAINS = {Domain.real: "real numbers", Domain.whole: "whole numbers", Domain.listed: "listed values"}
 
 
 def model_names(graphs: Sequence[ModelGraph]) -> list[str]:
@@ -123,34 +127,66 @@ def write_thresholds(
     answers: Sequence[Answer],
     form: Format,
 ) -> str:
-    named = list(zip(model_names(graphs), answers))
     if form is not Format.table:
-        rows: list[list[Cell]] = [
-            [name, found.value, found.measure, "above" if found.holds_above else "below"]
-            for name, answer in named
-            for found in answer.thresholds
-        ]
-        rows += [[name, None, None, "everywhere" if a.is_met else "nowhere"] for name, a in named if not a.thresholds]
-        skipped = int(len(graphs) == 1)
-        return render(
-            Table(["model", axis.name, requirement.left, "holds"][skipped:], [r[skipped:] for r in rows]), form
-        )
-    of_measure = units.scale(left.time_power, graphs[0].unit)
-    scale, lines = axis.scale(graphs[0].unit), []
+        rows = [[[*row, answer.domain.value] for row in _answer_rows(answer)] for answer in answers]
+        return _rows_by_model(graphs, [axis.name, requirement.left, "holds", "searched"], rows, form)
+    scales = axis.scale(graphs[0].unit), units.scale(left.time_power, graphs[0].unit)
+    return _lines_by_model(graphs, [_answer_lines(answer, axis, requirement, *scales) for answer in answers])
+
+
+def _answer_rows(answer: Answer) -> list[list[Cell]]:
+    rows: list[list[Cell]] = [
+        [found.value, found.measure, "above" if found.holds_above else "below"] for found in answer.thresholds
+    ]
+    if not rows and not any(found.holds for found in answer.outliers):
+        rows.append([None, None, "elsewhere" if answer.outliers else "everywhere" if answer.is_met else "nowhere"])
+    return rows + [[found.value, found.measure, "here" if found.holds else "not here"] for found in answer.outliers]
+
+
+def _answer_lines(
+    answer: Answer, axis: Axis, requirement: Requirement, scale: units.Scale, of_measure: units.Scale
+) -> list[str]:
+    def place(value: float, measure: float) -> str:
+        return f"{axis.name} = {quantity(value, scale)} ({requirement.left} = {quantity(measure, of_measure)})"
+
     extent = f"`{axis.name}` from {number(axis.values.min() / scale.size)} to {quantity(axis.values.max(), scale)}"
-    for name, answer in named:
-        prefix = f"{name}: " if len(graphs) > 1 else ""
-        for found in answer.thresholds:
-            value, side = quantity(found.value, scale), "above" if found.holds_above else "below"
-            reached = f"{requirement.left} = {quantity(found.measure, of_measure)}"
-            lines.append(f"{prefix}`{requirement}` is just met at {axis.name} = {value} ({reached}), and holds {side}")
-        if not answer.is_met:
-            place = f"{axis.name} = {quantity(answer.closest[0], scale)}"
-            closest = f"{requirement.left} = {quantity(answer.closest[1], of_measure)}, at {place}"
-            lines.append(f"{prefix}no value of {extent} meets `{requirement}`; the closest is {closest}")
-        elif not answer.thresholds:
-            lines.append(f"{prefix}`{requirement}` holds at all {len(axis.values)} values tried of {extent}")
-    return "\n".join(lines) + "\n"
+    lines = [
+        f"`{requirement}` is just met at {place(found.value, found.measure)}, "
+        f"and holds {'above' if found.holds_above else 'below'}"
+        for found in answer.thresholds
+    ]
+    if not answer.is_met:
+        value, measure = quantity(answer.closest[0], scale), quantity(answer.closest[1], of_measure)
+        closest = f"{requirement.left} = {measure}, at {axis.name} = {value}"
+        lines.append(f"no value of {extent} meets `{requirement}`; the closest is {closest}")
+    elif not lines and answer.outliers:
+        lines.append(f"`{requirement}` {'fails' if answer.outliers[0].holds else 'holds'} for {extent} in general")
+    elif not lines:
+        lines.append(f"`{requirement}` holds at all {answer.tried} values tried of {extent}")
+    lines += [
+        f"but it {'holds' if found.holds else 'fails'} at {place(found.value, found.measure)}{_coinciding(found.ratio)}"
+        for found in answer.outliers
+    ]
+    return [*lines, _searched(answer.domain)]
+
+
+def _coinciding(ratio: Fraction | None) -> str:
+    return f", where periods in the ratio {ratio.numerator}:{ratio.denominator} coincide" if ratio else ""
+
+
+def _searched(domain: Domain) -> str:
+    return f"searched over {_DOMAINS[domain]}"
+
+
+def _rows_by_model(graphs: Sequence[ModelGraph], header: list[str], rows: list[list[list[Cell]]], form: Format) -> str:
+    skipped = int(len(graphs) == 1)
+    named = [[name, *row][skipped:] for name, own in zip(model_names(graphs), rows) for row in own]
+    return render(Table(["model", *header][skipped:], named), form)
+
+
+def _lines_by_model(graphs: Sequence[ModelGraph], lines: list[list[str]]) -> str:
+    prefixes = [f"{name}: " * (len(graphs) > 1) for name in model_names(graphs)]
+    return "".join(f"{prefix}{line}\n" for prefix, own in zip(prefixes, lines) for line in own)
 
 
 def write_optima(
@@ -161,18 +197,17 @@ def write_optima(
     optima: Sequence[Optimum],
     form: Format,
 ) -> str:
-    named, skipped = list(zip(model_names(graphs), optima)), int(len(graphs) == 1)
     if form is not Format.table:
-        rows: list[list[Cell]] = [[name, found.value, found.measure, found.end or None] for name, found in named]
-        return render(Table(["model", axis.name, measure.text, "end"][skipped:], [r[skipped:] for r in rows]), form)
+        rows: list[list[list[Cell]]] = [[[o.value, o.measure, o.end or None, o.domain.value]] for o in optima]
+        return _rows_by_model(graphs, [axis.name, measure.text, "end", "searched"], rows, form)
     lines = []
-    for name, found in named:
+    for found in optima:
         value = quantity(found.measure, units.scale(measure.time_power, graphs[0].unit))
         place = f"{axis.name} = {quantity(found.value, axis.scale(graphs[0].unit))}"
         line = f"`{measure.text}` is {'greatest' if is_greatest else 'least'} at {place} ({measure.text} = {value})"
         if found.end == "flat":
-            line = f"`{measure.text}` is {value} at all {len(axis.values)} values tried of `{axis.name}`"
+            line = f"`{measure.text}` is {value} at all values tried of `{axis.name}`"
         elif found.end:
             line += f", at the {found.end} end of the range"
-        lines.append(f"{name}: {line}" if len(graphs) > 1 else line)
-    return "\n".join(lines) + "\n"
+        lines.append([line + _coinciding(found.ratio), _searched(found.domain)])
+    return _lines_by_model(graphs, lines)

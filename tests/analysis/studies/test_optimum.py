@@ -22,13 +22,13 @@ def best(cli, folder, text, *arguments):
 @pytest.mark.parametrize("option", ["--minimise", "--minimize"])
 def test_the_best_age_of_replacement(cli, folder, option):
     found = best(cli, folder, REPLACEMENT, "--vary", "T=100..2000", option, "cost")
-    assert found == {"T": near(493.047, 1e-6), "cost": near(0.00346204, 2e-6), "end": None}
+    assert found == {"T": near(493.047, 1e-6), "cost": near(0.00346204, 2e-6), "end": None, "searched": "real"}
 
 
 def test_a_peak_and_an_end(cli, folder):
     text = "param x = 1\nstate a, b, c\na -> b : x\nb -> c : x"
     found = best(cli, folder, text, "--vary", "x=0.1..9", "--maximise", "at(b, 2)")
-    assert found == {"x": near(0.5, 1e-6), "at(b, 2)": near(1 / math.e), "end": None}
+    assert found == {"x": near(0.5, 1e-6), "at(b, 2)": near(1 / math.e), "end": None, "searched": "real"}
     assert best(cli, folder, text, "--vary", "x=1..9", "--maximize", "at(b, 2)")["end"] == "low"
 
 
