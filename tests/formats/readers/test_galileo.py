@@ -99,3 +99,33 @@ def test_faults_have_their_place(old, new, message, line, load):
 def test_a_comment_explains_the_attributes_of_a_life(life, note, mean, load):
     assert load(f"toplevel T; T or A; A {life};").evaluate("mttf") == near(mean, 1e-6)
     assert note in load.text
+
+
+@pytest.mark.parametrize(
+    ("gates", "mttf", "warns"),
+    [
+        ("T seq A B;", 1.5, False),
+        ("T or S; S seq A B;", 1.5, False),
+        ("T or S C; S seq A B;", 1 / 3, True),
+        ("T or S C; S mutex A B;", 1 / 3, True),
+    ],
+)
+def test_a_restriction_in_the_place_of_a_gate(gates, mttf, warns, load):
+    assert load(f"toplevel T; {gates} {ABC}").evaluate("mttf") == near(mttf)
+    assert ["`S` only restricts" in each.message for each in load.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize("spare", ["D", "G; G or D"])
+@pytest.mark.parametrize(
+    ("gate", "dorm", "kind"),
+    [
+        ("hsp", "dorm=0", "hot"),
+        ("csp", "dorm=0.5", "cold"),
+        ("wsp", "", "warm"),
+        ("hsp", "", None),
+        ("csp", "dorm=0", None),
+    ],
+)
+def test_a_warning_where_dorm_does_not_fit_the_kind_of_spare(spare, gate, dorm, kind, load):
+    load(f"toplevel T; T {gate} A {spare}; A lambda=1 dorm=0.3; D lambda=1 {dorm};")
+    assert [each.message.split()[1] for each in load.warnings] == [kind] * bool(kind)

@@ -53,11 +53,8 @@ def part_of(event: Element, logic: Logic, listing: Listing) -> str:
     given = {key: value_of(event, key, logic) for key in _known_keys(event, logic, listing)}
     dormancy, is_active, may_fail = given.get("dorm", free("1")), logic.is_active(event), logic.may_fail(event)
     is_dormant = is_active is not ONE and not _is(dormancy, 1)
-    is_cold = any(gate.word == "csp" and event in gate.children[1:] for gate in event.parents)
-    if is_cold and not _is(dormancy, 0) and "lambda" in given:
-        listing.warn(
-            "this cold spare fails while it waits, since `dorm` alone decides that", event.span, "write `dorm=0`"
-        )
+    if is_active is not ONE and "prob" not in given:
+        _warn_of_dormancy(event, dormancy, logic, listing)
     if "lambda" not in given:
         if may_fail is not ONE and not ("prob" in given and _is(given["prob"], 0)):
             message = f"`{event.label}` is held back by a `seq` or `mutex`, and only an event with a `lambda` can be"
@@ -88,6 +85,20 @@ def part_of(event: Element, logic: Logic, listing: Listing) -> str:
             )
         return f"staged({written(given['phases'])}, fail = {written(rate)})"
     return f"basic(fail = {written(rate)}" + (f", repair = {written(given['repair'])})" if "repair" in given else ")")
+
+
+def _warn_of_dormancy(event: Element, dormancy: Expr, logic: Logic, listing: Listing) -> None:
+    """Storm goes by `dorm` alone, where other tools go by the kind of the gate."""
+    words = {gate.word for root in logic.modules[event] for gate in root.parents if root in gate.children[1:]}
+    if "csp" in words and not _is(dormancy, 0):
+        message, hint = "this cold spare fails while it waits, since `dorm` alone decides that", "write `dorm=0`"
+    elif "hsp" in words and not _is(dormancy, 1):
+        message, hint = "this hot spare is dormant while it waits, since `dorm` alone decides that", "write `dorm=1`"
+    elif "wsp" in words and "dorm" not in event.settings:
+        message, hint = "this warm spare has no `dorm`, so it fails at its full rate while it waits", "give it a `dorm`"
+    else:
+        return
+    listing.warn(message, event.span, hint)
 
 
 def notes_on(events: list[Element]) -> list[str]:

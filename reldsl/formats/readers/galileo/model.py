@@ -24,14 +24,9 @@ _MOST_COMPARED = 200_000  # states, to see whether the order of dependent failur
 
 
 def read(source: Source, down: Sequence[str]) -> Listing:
-    tree = Tree(source)
-    for label in down:
-        tops = [element for element in tree.elements if element.label == label and element.can_fail]
-        if not tops or len(down) > 1:
-            raise UsageError(
-                f"`--down` takes one gate, and there is no `{label}`" if not tops else "`--down` takes one gate"
-            )
-        tree.top = tops[0]
+    if len(down) > 1:
+        raise UsageError("`--down` takes one gate")
+    tree = Tree(source, *down)
     listing = _Writer(source, tree, False).listing
     listing.checked()
     if (dependency := _racing_dependency(tree)) and _differ(listing, _Writer(source, tree, True).listing):
@@ -57,6 +52,12 @@ class _Writer:
             listing.warn(
                 f"`{element.label}` is a spare and also serves the top directly, so it is never dormant", element.span
             )
+        for gate, restriction in [(user, each) for user in tree.as_written for each in user.ignored]:
+            message = (
+                f"as in Storm, `{restriction.label}` only restricts its own inputs, and is no input of `{gate.label}`"
+            )
+            hint = "in Galileo a `seq` fails with its last input; for that, put an `and` of its inputs here"
+            listing.warn(message, gate.span, hint if restriction.kind == "seq" else None)
         self._write_events()
         self._write_gates()
         listing.gap()

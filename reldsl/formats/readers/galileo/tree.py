@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from reldsl.errors import RelError, Source, Span
+from reldsl.errors import RelError, Source, Span, UsageError
 from reldsl.formats.readers.listing import in_order
 from reldsl.formats.readers.parsing import parse
 from reldsl.language import names
@@ -31,6 +31,7 @@ class Element:
     needed: int = 0  # of a voting gate
     word: str = ""  # its type as written
     parents: list[Element] = field(default_factory=list)
+    ignored: list[Element] = field(default_factory=list)  # restrictions that are written among its inputs
 
     @property
     def is_exclusive(self) -> bool:
@@ -42,7 +43,7 @@ class Element:
 
 
 class Tree:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, top: str | None = None) -> None:
         statements = parse(source, "galileo", ("tree",), "tree").parts
         self.parameters = [_label(item.parts[1]) for item in statements if item.kind == "parameter"]
         found: dict[str, Element] = {}
@@ -62,16 +63,31 @@ class Tree:
         tops = [item for item in statements if item.kind == "top"]
         if len(tops) != 1:
             raise RelError("a tree has one `toplevel` line", tops[1].span if tops else Span(source, 0, 0))
-        self.top = named(tops[0].parts[1])
-        for element in found.values():
-            _adopt(element, list(map(named, inputs[element.label])))
+        chosen = named(tops[0].parts[1])
+        if top is not None:
+            if top not in found or not (found[top].can_fail or found[top].kind == "seq"):
+                raise UsageError(f"`--down` takes one gate, and there is no `{top}`")
+            chosen = found[top]
+        children = {element: list(map(named, inputs[label])) for label, element in found.items()}
+        outputs: dict[Element, Element] = {}
+
+        def with_output(element: Element) -> Element:
+            """Where Storm has no meaning for a `seq`, it has Galileo's: it fails with the last of its inputs."""
+            if element.kind != "seq":
+                return element
+            return outputs.setdefault(element, Element(element.label, "and", element.span))
+
+        self.top = with_output(chosen)
+        for element, own in children.items():
+            _adopt(element, own if any(child.can_fail for child in own) else list(map(with_output, own)))
+        for restriction, gate in outputs.items():
+            _adopt(gate, restriction.children)
         if not self.top.can_fail:
             raise RelError("the top must be a gate or a basic event", tops[0].span)
-        self.as_written = list(found.values())
+        self.as_written = [*outputs.values(), *found.values()]
         labels = {label: [child.label for child in element.children] for label, element in found.items()}
-        self.elements = [
-            found[label] for label in in_order(labels, {label: each.span for label, each in found.items()})
-        ]
+        order = (found[label] for label in in_order(labels, {label: each.span for label, each in found.items()}))
+        self.elements = [each for element in order for each in (outputs.get(element), element) if each]
 
     def of_kind(self, *kinds: str) -> list[Element]:
         """Each after its children."""
@@ -112,6 +128,7 @@ def _element(item: Node) -> tuple[Element, list[Node]]:
 def _adopt(element: Element, children: list[Element]) -> None:
     """A dependency or a restriction below a gate is only drawn there."""
     element.children = [child for child in children if child.can_fail]
+    element.ignored = [child for child in children if child.kind in RESTRICTIONS]
     if element.kind != "event" and len(element.children) < 1 + (element.kind == "dependency"):
         raise RelError(f"`{element.label}` has too few inputs", element.span)
     if element.kind not in STATIC and len(set(element.children)) < len(element.children):
