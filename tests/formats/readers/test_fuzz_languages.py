@@ -24,6 +24,7 @@ SAMPLES = {
 ODD = ["", "0", "-1", "1e999", '"', "é", "up", "true", "(", ";", "\n", "99999999999", "seq", "pand<", "or"]
 
 
+@pytest.mark.filterwarnings("ignore::reldsl.RelWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_damaged_files(kind, tmp_path):
     dice = random.Random(0)

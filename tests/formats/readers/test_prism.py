@@ -1,8 +1,11 @@
+import itertools
 import math
 import random
 import re
 
+import numpy as np
 import pytest
+from scipy.linalg import null_space
 
 import reldsl
 from reldsl.formats.readers.importing import imported
@@ -183,3 +186,94 @@ def test_a_warning_where_prism_rounds_a_constant_otherwise(declaration, values, 
     load(f"{MODEL}const double share = 0.14; {declaration}")
     found = [re.findall(r"(?:is|but) (\w+) in", each.message) for each in load.warnings if "doubles" in each.message]
     assert found == ([list(values)] if values else [])
+
+
+def queue(more="", variables="x : [0..2];", rate="0.1"):
+    return f"""ctmc
+module m {variables}
+  [] x<2 -> {rate} : (x'=x+1);
+  [] x>0 -> 1 : (x'=x-1);
+endmodule
+label "down" = x=2;
+{more}"""
+
+
+@pytest.mark.parametrize("name", ["round", "floor", "ceil", "pow", "mod", "log"])
+def test_a_constant_may_have_the_name_of_a_function(name, load):
+    model = load(queue(f"const int {name} = 2;", rate=f"func(max, floor ({name}), 0)/20"), 'Pmin=? [ F "down" ]')
+    assert model.evaluate("mttf") == near(120)
+
+
+@pytest.mark.parametrize(("declared", "mttf"), [("x : int;", 120), ("x : int init 1;", 110), ("x : int init -1;", 130)])
+def test_an_int_without_a_range(declared, mttf, load):
+    assert load(queue(variables=declared)).evaluate("mttf") == near(mttf)
+
+
+MANY = "x : [0..2]; b : bool;" + "".join(f"y{k} : [0..9];" for k in range(9))
+AT_ZERO = " & ".join(f"y{k}<1" for k in range(9))
+
+
+@pytest.mark.parametrize(
+    "start", ["x+x=2 & b", "1=x & b=(x>0)", "x>0 & x<2 & !b", "!(x!=1 | b)", "one & (b | b)", "mod(x, 2)=1 & b"]
+)
+def test_an_init_block_with_one_state(start, load):
+    assert load(queue(f"formula one = x=1; init {start} & {AT_ZERO} endinit", MANY)).evaluate("mttf") == near(110)
+    assert not load.warnings
+
+
+def test_a_start_that_was_searched_for_does_not_follow_the_constants(load):
+    assert load(queue("const int k = 2; init x+x=k endinit")).evaluate("mttf") == near(110)
+    assert "does not follow" in load.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("start", "variables", "message"),
+    [("x>0", "x : [0..2];", "several"), ("x=0 & x=1", "x : [0..2];", "no initial"), ("x+x=2", "x : int;", "tries")],
+)
+def test_an_init_block_without_just_one_state(start, variables, message, load):
+    with pytest.raises(reldsl.RelError, match=message):
+        load(queue(f"init {start} endinit", variables))
+
+
+@pytest.mark.parametrize(("up", "warns"), [("x=0", True), ("true", True), ("x<2", False), ("!(x=2)", False)])
+def test_a_warning_unless_up_and_down_are_opposites(up, warns, load):
+    load(queue(f'label "up" = {up};'))
+    assert ["opposites" in each.message for each in load.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize("declared", ["const int k = 1;", "const int k;"])
+def test_a_constant_picks_the_rewards(declared, load):
+    text = queue('rewards "a" true : 1; endrewards rewards "b" x=2 : 3; endrewards')
+    model = load(text, f'{declared} "cost": R{{k+1}}=? [ S ];')
+    assert [model.with_params({"k": k}).evaluate("cost") for k in (0, 1)] == near([1, 3 / 111])
+
+
+def overhauled(count):
+    """The guards overlap, a command has branches, and an update reads another module."""
+    copies = "".join(f"module u{k} = u0 [x0=x{k}] endmodule\n" for k in range(1, count))
+    return f"""ctmc
+module u0 x0 : bool;
+  [] !x0 -> 0.1 : (x0'=true);
+  [all] x0 -> 0.5 : (x0'=false) + 0.25 : true;
+  [all] true -> 0.5 : (x0'=false);
+  [all] !x0 -> 0.75 : (x0'=last);
+endmodule
+{copies}module crew last : bool; [all] true -> 0.1 : (last'=x0); endmodule
+label "down" = x0 & x1;
+rewards "calls" [all] x0 : 1; endrewards"""
+
+
+@pytest.mark.parametrize("count", [2, 6])
+def test_an_action_in_many_modules(count, load):
+    model = load(overhauled(count), '"calls": R=? [ S ];')
+    assert len(load.text) < 10_000
+    # Each unit's choices add up to 1.25 in all states, so the others only scale the rate of the action.
+    rate, states = 0.1 * 1.25**count, list(itertools.product((0, 1), repeat=2))
+    generator = np.zeros((4, 4))
+    for row, (failed, last) in enumerate(states):
+        generator[row, states.index((1, last))] += 0.1
+        stays_failed = 0.2 if failed else 0.6 * last
+        generator[row, states.index((1, failed))] += rate * stays_failed
+        generator[row, states.index((0, failed))] += rate * (1 - stays_failed)
+    shares = null_space((generator - np.diag(generator.sum(axis=1))).T)[:, 0]
+    assert model.evaluate("calls") == near(rate * shares[2:].sum() / shares.sum())

@@ -6,15 +6,16 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from reldsl import limits
-from reldsl.errors import LimitError, RelError
+from reldsl.errors import RelError
 from reldsl.formats.readers.listing import Listing, Names, written
 from reldsl.formats.readers.prism.declarations import Declarations, Module
-from reldsl.formats.readers.prism.expressions import product
-from reldsl.language.expressions.expr import Expr, free, make
+from reldsl.formats.readers.prism.expressions import product, total
+from reldsl.language.expressions.expr import ONE, Expr, free, make, node
 from reldsl.language.syntax.tree import Node
 
 Choice = tuple[Module, Node, Node]  # a command and one of its branches
+
+_MOST_COMBINED = 1_000  # lines for one action, past which each module draws its own choice
 
 
 class Commands:
@@ -40,16 +41,20 @@ class Commands:
                 self._write_line(listing, "", [choice])
         listing.gap()
         for action, by_module in ((action, found) for action, found in self._by_action.items() if action):
-            if math.prod(map(len, by_module.values())) > limits.TRANSITIONS:
-                message = f"the action `{action}` makes more than the limit of {limits.TRANSITIONS:,} transitions"
-                raise LimitError(message, next(iter(by_module.values()))[0][1].span)
+            if len(by_module) > 1 and math.prod(map(len, by_module.values())) > _MOST_COMBINED:
+                self._write_draws(listing, action, by_module)
+                continue
             for together in itertools.product(*by_module.values()):
                 self._write_line(listing, action, together)
 
-    def _write_line(self, listing: Listing, action: str, together: Sequence[Choice]) -> None:
-        expression = self._declared.expression
-        guard = make("and", *(expression(command.parts[1], module) for module, command, _ in together))
-        rate = product(*(expression(branch.parts[0], module) for module, _, branch in together if branch.parts[0]))
+    def _guard(self, together: Sequence[Choice]) -> Expr:
+        return make("and", *(self._declared.expression(command.parts[1], module) for module, command, _ in together))
+
+    def _rate(self, together: Sequence[Choice]) -> Expr:
+        rates = ((branch.parts[0], module) for module, _, branch in together)
+        return product(*(self._declared.expression(rate, module) for rate, module in rates if rate))
+
+    def _updates(self, together: Sequence[Choice]) -> dict[str, Expr]:
         updates: dict[str, Expr] = {}
         for module, _, branch in together:
             for update in (update for update in branch.parts[1].parts if update.kind == "update"):
@@ -57,7 +62,44 @@ class Commands:
                 if name not in self._declared.variables or name in updates:
                     fault = "is updated twice in one step" if name in updates else "is not a variable"
                     raise RelError(f"`{name}` {fault}", update.span)
-                updates[name] = expression(update.parts[1], module)
+                updates[name] = self._declared.expression(update.parts[1], module)
+        return updates
+
+    def _write_draws(self, listing: Listing, action: str, by_module: dict[str, list[Choice]]) -> None:
+        """A product of sums in place of a sum of products. No update is made before all have drawn."""
+        span = next(iter(by_module.values()))[0][1].span
+        picks, rates, draws = list[str](), list[Expr](), list[str]()
+        new: dict[str, Expr] = {}
+        writers: dict[str, Choice] = {}
+        listing.gap()
+        listing.comment(f"The action {action}: each module draws one of its choices, and then all act at once.")
+        for module, choices in by_module.items():
+            pick, rate = (self._declared.names.new(f"{action}_{module}_{end}") for end in ("choice", "rate"))
+            guarded = ((self._guard([choice]), self._rate([choice])) for choice in choices)
+            weights = [own if guard is ONE else node("if", (guard, own, free("0"))) for guard, own in guarded]
+            listing.add(f"var {pick} : -1..{len(choices)} = 0", choices[0][1].span)
+            listing.add(f"let {rate} = {written(total(weights))}", choices[0][1].span)
+            branches = (f"{pick} = {k} @ ({written(weight)})/{rate}" for k, weight in enumerate(weights, 1))
+            picks.append(pick)
+            rates.append(free(rate))
+            draws.append(f"{pick} == -1 -> {' | '.join(branches)} now")
+            for k, choice in enumerate(choices, 1):
+                for name, value in self._updates([choice]).items():
+                    if writers.setdefault(name, choice)[0] is not choice[0]:
+                        raise RelError(f"`{name}` is updated twice in one step", choice[2].span)
+                    variable = self._declared.new_name[name]
+                    is_picked = node("==", (free(pick), free(str(k))))
+                    new[variable] = node("if", (is_picked, value, new.get(variable, free(variable))))
+        is_enabled = make("and", *(node("!=", (rate, free("0"))) for rate in rates))
+        start = ", ".join(f"{pick} = -1" for pick in picks)
+        listing.add(f"{written(is_enabled)} -> {start} : {written(product(*rates))} as {self.events[action]}", span)
+        effects = [*(f"{name} = ({written(value)})" for name, value in new.items()), *(f"{pick} = 0" for pick in picks)]
+        for line in (*draws, f"{picks[0]} > 0 -> {', '.join(effects)} now"):
+            listing.add(line, span)
+        listing.gap()
+
+    def _write_line(self, listing: Listing, action: str, together: Sequence[Choice]) -> None:
+        guard, rate, updates = self._guard(together), self._rate(together), self._updates(together)
         effects = [effect for name, new in updates.items() if (effect := _effect(self._declared.new_name[name], new))]
         event = f" as {self.events[action]}" if action in self.events else ""
         spans = [command.span for _, command, _ in together]

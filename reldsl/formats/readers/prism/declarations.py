@@ -147,6 +147,9 @@ class Declarations:
     def reads_the_state(self, name: str) -> bool:
         return not self.variables.keys().isdisjoint(self._reads.get(name, [name]))
 
+    def reads_a_constant(self, name: str) -> bool:
+        return not self.constants.keys().isdisjoint(self._reads.get(name, [name]))
+
 
 def title(item: Node) -> str:
     return item.parts[0].text.rstrip(": \t").strip('"')

@@ -51,6 +51,8 @@ def translated(tree: Node, meaning: Meaning) -> Expr:
 
 
 def _function(tree: Node, name: str, args: list[Expr]) -> Expr:
+    if name not in (*_ARGUMENTS, "min", "max"):
+        raise RelError(f"there is no function `{name}`", tree.span)
     if len(args) != _ARGUMENTS.get(name, max(len(args), 2)):
         raise RelError(f"`{name}` takes {_ARGUMENTS.get(name, '2 or more')} arguments, not {len(args)}", tree.span)
     if name == "round":

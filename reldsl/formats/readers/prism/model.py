@@ -9,9 +9,11 @@ from reldsl.formats.readers.listing import Listing, described, written
 from reldsl.formats.readers.prism.commands import Commands
 from reldsl.formats.readers.prism.declarations import Declarations
 from reldsl.formats.readers.prism.doubles import warn_of_doubles
+from reldsl.formats.readers.prism.initial import initial_values
 from reldsl.formats.readers.prism.properties import Properties
+from reldsl.formats.readers.prism.valuations import Valuations
 from reldsl.language import names
-from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
+from reldsl.language.expressions.expr import ZERO, Expr, free, make, node
 from reldsl.language.syntax.tree import Node
 
 
@@ -26,7 +28,8 @@ def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> Li
         value = f" = {written(declared.expression(item.parts[2]))}" if item.parts[2] else ""
         _declare(declared, listing, f"param {declared.new_name[name]}{value}", item)
     listing.gap()
-    start = _write_variables(declared, listing)
+    valuations = Valuations(declared)
+    start = _write_variables(declared, valuations, listing)
     listing.gap()
     definitions = [(declared.new_name[name], item) for name, item in declared.formulas.items()]
     definitions += [(declared.label_names[name], item) for name, item in declared.labels.items()]
@@ -36,8 +39,8 @@ def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> Li
     commands = Commands(declared)
     commands.write(listing)
     listing.gap()
-    _classify(declared, listing, down)
-    measures = Properties(declared, commands.events, start, listing)
+    _classify(declared, valuations, listing, down)
+    measures = Properties(declared, valuations, commands.events, start, listing)
     for write in (measures.write_rewards, measures.write_measures):
         listing.gap()
         write()
@@ -54,44 +57,37 @@ def _declare(declared: Declarations, listing: Listing, line: str, item: Node) ->
     listing.add(line + described(comments.beside(item.span)), item.span, comments.above(item.span))
 
 
-def _write_variables(declared: Declarations, listing: Listing) -> Expr:
+def _write_variables(declared: Declarations, valuations: Valuations, listing: Listing) -> Expr:
     """Gives the condition of being in the initial state."""
-    given, tests = _initial_values(declared), []
+    given, tests = initial_values(declared, valuations, listing), []
     for name, (module, item) in declared.variables.items():
-        domain, first = item.parts[1], given.get(name) or (item.parts[2] and declared.expression(item.parts[2], module))
-        if domain.kind != "range" and domain.text != "bool":
+        variable, domain = free(declared.new_name[name]), item.parts[1]
+        if domain.kind != "range" and domain.text not in ("bool", "int"):
             raise RelError(f"a variable of the type `{domain.text}` cannot be imported", item.span, "give it a range")
-        ends = [declared.expression(end, module) for end in domain.parts]
-        first = first or (ends[0] if ends else ZERO)
+        ends = () if domain.text == "bool" else valuations.ends[variable]
+        default = free("0") if domain.text == "int" else ends[0] if ends else ZERO
+        first = given.get(variable) or (declared.expression(item.parts[2], module) if item.parts[2] else default)
         text = "..".join(written(end) if end.op != "if" else f"({written(end)})" for end in ends) or "bool"
         listing.comment(*declared.comments[item.span.source.name].above(module.node.span))
-        _declare(declared, listing, f"var {declared.new_name[name]} : {text} = {written(first)}", item)
-        tests.append(node("==", (free(declared.new_name[name]), first)))
+        _declare(declared, listing, f"var {written(variable)} : {text} = {written(first)}", item)
+        tests.append(node("==", (variable, first)))
     return make("and", *tests)
 
 
-def _initial_values(declared: Declarations) -> dict[str, Expr]:
-    """Those of an `init` block, which must leave no variable open."""
-    values: dict[str, Expr] = {}
-    old_name = {free(declared.new_name[name]): name for name in declared.variables}
-    for block in declared.of_kind("start"):
-        condition = declared.expression(block.parts[0])
-        terms = condition.args if condition.op == "and" else [condition]
-        for term in terms:
-            variable, value = (
-                term.args if term.op == "==" else (term.args[0], ZERO) if term.op == "not" else (term, ONE)
-            )
-            values[old_name.get(variable, "")] = value
-        if values.keys() != declared.variables.keys() or len(terms) > len(values):
-            raise RelError(
-                "this allows several initial states, and gives them no probabilities",
-                block.span,
-                "give each variable one value",
-            )
-    return values
+def _warn_unless_opposites(declared: Declarations, valuations: Valuations, listing: Listing) -> None:
+    up, down = (valuations.expanded(free(declared.label_names[name])) for name in ("up", "down"))
+    if make("not", up) is down:
+        return
+    differ = node("!=", (up, down))
+    columns = valuations.combinations(valuations.variables_in(differ), {})
+    holds = valuations.value(differ, columns)
+    if not (holds == 1).all():
+        verb = "are not" if (holds == 0).any() else "may not be"
+        message = f'the labels "up" and "down" {verb} opposites; every state that is not "down" counts as up'
+        listing.warn(message, declared.labels["up"].span, "choose with `--down down` or `--down '!up'`")
 
 
-def _classify(declared: Declarations, listing: Listing, down: Sequence[str]) -> None:
+def _classify(declared: Declarations, valuations: Valuations, listing: Listing, down: Sequence[str]) -> None:
     known = {name: declared.new_name[name] for name in (*declared.variables, *declared.formulas)} | declared.label_names
     conditions = []
     for text in (item.strip() for choice in down for item in choice.split(",")):
@@ -105,5 +101,7 @@ def _classify(declared: Declarations, listing: Listing, down: Sequence[str]) -> 
     elif kind := next((kind for kind in ("down", "up") if kind in declared.labels), None):
         for each in (kind, *declared.labels.keys() & {"degraded"}):
             listing.add(f"{each} when {known[each]}", declared.labels[each].span)
+        if declared.labels.keys() >= {"up", "down"}:
+            _warn_unless_opposites(declared, valuations, listing)
     elif not declared.of_kind("property"):
         listing.warn("no state is down, so the model has no availability", hint="name a label with `--down`")

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from reldsl.errors import RelError
 from reldsl.formats.readers.listing import Listing, called, described, written
 from reldsl.formats.readers.prism.commands import action_of
-from reldsl.formats.readers.prism.declarations import Declarations, title
+from reldsl.formats.readers.prism.declarations import Declarations, names_in, title
 from reldsl.formats.readers.prism.expressions import product, total, translated
 from reldsl.formats.readers.prism.files import UNREAD
+from reldsl.formats.readers.prism.valuations import Valuations
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
 from reldsl.language.syntax.tree import Node
 
 _ONE, _ZERO, _INF = free("1"), free("0"), free("inf")
+_UNDEFINED = node("div", (_ZERO, _ZERO))
 _PATHS_READ = "a path is one `F`, `G`, `U` or `W`; LTL, with `!`, `&`, `|` or `R` on paths, has no measure"
 
 
@@ -29,9 +32,12 @@ class _Reward:
 
 
 class Properties:
-    def __init__(self, declared: Declarations, events: dict[str, str], start: Expr, listing: Listing) -> None:
+    def __init__(
+        self, declared: Declarations, valuations: Valuations, events: dict[str, str], start: Expr, listing: Listing
+    ) -> None:
         self._declared, self._events, self._start, self._listing = declared, events, start, listing
-        self._rewards: dict[str, _Reward] = {}  # by name, and by number from 1
+        self._valuations = valuations
+        self._rewards: dict[str | float, _Reward] = {}  # by name, and by number from 1
         self._measures: dict[str, str] = {}
 
     def write_rewards(self) -> None:
@@ -58,7 +64,7 @@ class Properties:
             is_constant = (
                 len(terms[0]) == 1 and not terms[1] and terms[0][0].op == "free" and terms[0][0].value[0] in "123456789"
             )
-            self._rewards[name] = self._rewards[str(number)] = _Reward(
+            self._rewards[name] = self._rewards[number] = _Reward(
                 total(names), names[0] if terms[0] else _ZERO, is_constant
             )
 
@@ -163,10 +169,24 @@ class Properties:
         return called("reach", right, *limit) if left is ONE else called("before", right, make("not", left), *limit)
 
     def _expectation(self, which: Node | None, earning: Node) -> Expr:
-        key = which.span.text.strip('"') if which else "1"
-        if key not in self._rewards:
-            raise RelError(f"there are no rewards `{key}`", (which or earning).span)
-        reward, last = self._rewards[key], earning.parts[-1] if earning.parts else None
+        index = self._state(which) if which and which.kind != "quoted" else _ONE
+        key = (
+            which.parts[0].text.strip('"') if which and which.kind == "quoted" else float(self._valuations.value(index))
+        )
+        is_open = isinstance(key, float) and math.isnan(key) and not self._valuations.variables_in(index)
+        if (1 if is_open else key) not in self._rewards:
+            shown = which.span.text.strip('"') if which else "1"
+            raise RelError(f"there are no rewards `{shown}`", (which or earning).span)
+        if not which or not any(map(self._declared.reads_a_constant, names_in(which))):
+            return self._earned(self._rewards[key], earning)
+        chosen = _UNDEFINED  # the choice stays in the measure, since the constant can be set
+        for number in range(len(self._declared.of_kind("rewards")), 0, -1):
+            is_meant = node("==", (index, free(str(number))))
+            chosen = node("if", (is_meant, self._earned(self._rewards[number], earning), chosen))
+        return chosen
+
+    def _earned(self, reward: _Reward, earning: Node) -> Expr:
+        last = earning.parts[-1] if earning.parts else None
         if earning.kind == "on_average":
             return called("steady", reward.whole)
         if last is None:
