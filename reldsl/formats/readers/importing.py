@@ -24,7 +24,11 @@ _BY_ENDING = {
 _BY_ENDING |= {"csl": "properties", "props": "properties", "pctl": "properties", "tra": "transitions", "lab": "labels"}
 _UNREAD = {"sta": "the values of the variables", "srew": "state rewards", "trew": "transition rewards"}
 _BY_ENDING |= dict.fromkeys(_UNREAD, "unread")
-_BY_CONTENT = {"openpsa": r"<opsa-mef\b", "galileo": r"(?im)^\s*toplevel\s[^\n,]*;", "prism": r"\bendmodule\b"}
+_BY_CONTENT = {
+    "openpsa": r"<(opsa-mef|open-psa)\b",
+    "galileo": r"(?im)^\s*toplevel\s[^\n,]*;",
+    "prism": r"\bendmodule\b",
+}
 
 
 def imported(

@@ -94,8 +94,24 @@ def halved(expression):
     return f"<mul>{floats(0.5)}{expression}</mul>"
 
 
-def parameter(name, expression):
-    return f'<define-parameter name="{name}">{expression}</define-parameter>'
+def raised_by(expression):
+    return f"<add>{floats(0.01)}{expression}</add>"
+
+
+def unit_of(unit):
+    return f' unit="{unit}"' if unit else ""
+
+
+def reference(name, unit=""):
+    return f'<parameter name="{name}"{unit_of(unit)}/>'
+
+
+def exponential(rate, time=TIME):
+    return f"<exponential>{rate}{time}</exponential>"
+
+
+def parameter(name, expression, unit=""):
+    return f'<define-parameter name="{name}"{unit_of(unit)}>{expression}</define-parameter>'
 
 
 def test_a_beta_factor(load):
@@ -110,6 +126,10 @@ def test_a_beta_factor(load):
         group("alpha-factor", {1: 0.7, 2: 0.2, 3: 0.1}),
         group("phi-factor", {1: 0.7, 2: 0.2, 3: 0.1}),
         group("beta-factor", {3: 0.2}, periodic(1e-4, 0.05, 720, 100)),
+        group("MGL", {2: 0.2, 3: 0.1}, EXPRESSIONS[3][0]),
+        group("beta-factor", {3: 0.2}, periodic(1e-4, 2e-4, 0.02, 720, 100, 0.01, 4, 1, 0.9, 0.05)),
+        tree(A, halved(raised_by(periodic(1e-4, 1e-3, 720, 100)))),
+        tree(A, halved(raised_by(periodic(2e-3, 2e-3, 720, 100)))),
         tree(A, halved(periodic(1e-4, 1e-3, 720, 100))),
         tree(A, halved(periodic(2e-3, 2e-3, 720, 100))),
         tree(
@@ -185,9 +205,8 @@ FULL_TEST = periodic(1e-4, 2e-4, 0.02, 720, 100, 0.01, 4, 1, 0.9, 0.05)
 @pytest.mark.parametrize(
     "text",
     [
-        tree(A, halved(FULL_TEST)),
-        tree(A, halved('<parameter name="q"/>'), parameter("q", FULL_TEST)),
-        group("beta-factor", {3: 0.2}, FULL_TEST),
+        tree(A, raised_by(FULL_TEST)),
+        tree(A, raised_by('<parameter name="q"/>'), parameter("q", FULL_TEST)),
     ],
 )
 def test_a_full_periodic_test_in_a_formula_is_refused_with_its_cause(text, load):
@@ -199,8 +218,11 @@ def test_a_full_periodic_test_in_a_formula_is_refused_with_its_cause(text, load)
 @pytest.mark.parametrize(
     ("text", "is_frozen"),
     [
-        (group("beta-factor", {3: 0.2}, EXPRESSIONS[0][0]), True),
-        (tree(A, halved(EXPRESSIONS[0][0])), True),
+        (group("beta-factor", {3: 0.2}, raised_by(EXPRESSIONS[4][0])), True),
+        (tree(A, f"<div>{floats(1)}{TIME}</div>"), True),
+        (tree(A, exponential(f"<div>{floats(1)}{TIME}</div>")), True),
+        (group("beta-factor", {3: 0.2}, EXPRESSIONS[0][0]), False),
+        (tree(A, halved(EXPRESSIONS[0][0])), False),
         (group("beta-factor", {3: 0.2}), False),
         (tree(A, EXPRESSIONS[0][0]), False),
     ],
@@ -208,6 +230,7 @@ def test_a_full_periodic_test_in_a_formula_is_refused_with_its_cause(text, load)
 def test_a_comment_marks_what_is_fixed_at_the_mission_time(text, is_frozen, load):
     load(text)
     assert ("# Fixed at the mission time" in load.text) == is_frozen
+    assert any("fixed probability" in each.message for each in load.warnings) == is_frozen
 
 
 def line(name, probability):
@@ -234,3 +257,124 @@ def test_down_takes_a_tail_of_the_path_or_the_new_name(name, load):
 def test_down_must_name_one_gate(name, message, load):
     with pytest.raises(reldsl.RelError, match=message):
         load(LINES, down=[name])
+
+
+RATE = floats(1e-4)
+FAILED = -math.expm1(-0.1)  # by the time 1000, at that rate
+COURSES = [  # and their values at the time 1000
+    (exponential(RATE), FAILED),
+    (reference("q"), FAILED),
+    (exponential(RATE, reference("t")), FAILED),
+    (exponential(floats(2e-4), halved(TIME)), FAILED),
+    (f"<sub>{floats(1.0)}<exp><mul><neg>{RATE}</neg>{TIME}</mul></exp></sub>", FAILED),
+    (halved(reference("q")), FAILED / 2),
+    (f"<mul>{floats(1.5)}{exponential(RATE)}</mul>", 1.5 * FAILED),
+    (raised_by(exponential(RATE)), 0.01 + FAILED),
+    (f"<mul>{RATE}{TIME}</mul>", 0.1),
+    (f"<exp><neg><mul>{RATE}{TIME}</mul></neg></exp>", 1 - FAILED),
+    (f"<GLM>{floats(0.1, 1e-4, 1e-4)}{TIME}</GLM>", 0.5 - 0.4 * math.exp(-0.2)),
+    (f"<Weibull>{floats(1e3, 2, 200)}{TIME}</Weibull>", -math.expm1(-0.64)),
+    (f"<Weibull>{floats(500, 2, 100)}{halved(TIME)}</Weibull>", -math.expm1(-0.64)),
+    (periodic(1e-4, 720, 100), -math.expm1(-0.018)),
+]
+NAMED = parameter("q", exponential(RATE)) + parameter("t", TIME)
+
+
+@pytest.mark.parametrize(("expression", "value"), COURSES)
+def test_an_event_changes_in_time(expression, value, load):
+    assert load(tree(A, expression, NAMED)).evaluate("unavailability(1000)") == near(value)
+    assert not load.warnings
+
+
+@pytest.mark.parametrize(("expression", "whole"), COURSES)
+def test_a_group_changes_in_time(expression, whole, load):
+    text = group("beta-factor", {3: 0.2}, expression).replace("</define-fault-tree>", f"{NAMED}</define-fault-tree>")
+    common = 0.2 * whole
+    assert load(text).evaluate("unavailability(1000)") == near(common + (1 - common) * (0.8 * whole) ** 3)
+
+
+@pytest.mark.parametrize(
+    ("model", "factors", "shares"),
+    [
+        ("MGL", {2: 0.2, 3: 0.1}, (0.8, 0.09, 0.02)),
+        ("alpha-factor", {1: 0.7, 2: 0.2, 3: 0.1}, (0.7 / 1.4, 0.2 / 1.4, 0.3 / 1.4)),
+        ("phi-factor", {1: 0.7, 2: 0.2, 3: 0.1}, (0.7, 0.2, 0.1)),
+    ],
+)
+def test_each_model_of_a_group_changes_in_time(model, factors, shares, load):
+    one, two, three = (share * FAILED for share in shares)
+    by_pairs = (1 - two) ** 3 * one**3 + 3 * two * (1 - two) ** 2 * one + 3 * two**2 * (1 - two) + two**3
+    found = load(group(model, factors, exponential(RATE))).evaluate("unavailability(1000)")
+    assert found == near(three + (1 - three) * by_pairs)
+
+
+def test_the_root_may_be_open_psa(load):
+    assert load(tree().replace("opsa-mef", "open-psa")).evaluate("top") == near(0.044)
+
+
+@pytest.mark.parametrize("name", ["mission_time", "mission-time"])
+def test_a_parameter_may_be_the_mission_time(name, load):
+    model = load(tree(A, exponential(RATE, reference(name)), parameter(name, floats(24))))
+    assert model.evaluate("top") == near(-math.expm1(-0.0024))
+    assert model.with_params({"mission_time": 1000}).evaluate("top") == near(FAILED)
+    assert model.evaluate("unavailability(1000)") == near(FAILED)
+
+
+def test_a_warning_of_two_mission_times(load):
+    model = load(tree(A, exponential(RATE), parameter("mission_time", floats(24))))
+    assert model.evaluate("top") == near(-math.expm1(-0.876))
+    assert "now called `mission_time_`" in load.warnings[0].message
+
+
+YEARS = '<system-mission-time unit="years"/>'
+
+
+@pytest.mark.parametrize(
+    ("expression", "defined", "exponent", "warning"),
+    [
+        (exponential(reference("r", "years-1"), YEARS), parameter("r", floats(0.01)), 0.01, None),
+        (exponential(reference("r"), YEARS), parameter("r", floats(0.01), "years-1"), 0.01, None),
+        (exponential(reference("r"), YEARS), parameter("r", floats(0.01)), 0.01, "has no unit"),
+        (exponential(reference("r")), parameter("r", floats(0.01), "years-1"), 0.01, "is converted"),
+        (exponential(reference("r")), parameter("r", floats(1000), "fit"), 0.00876, "is converted"),
+        (exponential(reference("r"), floats(100)), parameter("r", floats(1000), "fit"), 1e-4, "is converted"),
+        (exponential(reference("r", "years-1"), YEARS), parameter("r", RATE, "hours-1"), 0.876, None),
+        (exponential(reference("r"), floats(2)), parameter("r", floats(0.01), "years-1"), 0.02, "not converted"),
+        (exponential(reference("r")), parameter("r", RATE, "days-1"), 0.876, "not known"),
+        (
+            exponential(reference("r", "years-1"), reference("t")),
+            parameter("r", RATE) + parameter("t", TIME, "years"),
+            1e-4,
+            None,
+        ),
+        (
+            f"<Weibull>{reference('r')}{floats(2, 0)}{TIME}</Weibull>",
+            parameter("r", floats(2), "years"),
+            0.25,
+            "is converted",
+        ),
+    ],
+)
+def test_units(expression, defined, exponent, warning, load):
+    assert load(tree(A, expression, defined)).evaluate("top") == near(-math.expm1(-exponent))
+    assert [warning in each.message for each in load.warnings] == [True] * bool(warning)
+
+
+def test_a_duration_is_no_rate(load):
+    with pytest.raises(reldsl.RelError, match="cannot be converted"):
+        load(tree(A, exponential(reference("r")), parameter("r", floats(2), "years")))
+
+
+def test_a_histogram_is_warned_of(load):
+    load(tree(A, EXPRESSIONS[9][0]))
+    assert ["histogram" in each.message for each in load.warnings] == [True]
+
+
+def test_a_formula_that_passes_1_has_a_mean_life(load):
+    assert load(tree(A, f"<mul>{RATE}{TIME}</mul>")).evaluate("mttf") == near(5000, 1e-8)
+
+
+def test_a_formula_beside_a_life_and_a_test(load):
+    text = tree(first=f"<mul>{RATE}{TIME}</mul>").replace(floats(0.2), halved(EXPRESSIONS[3][0]))
+    survival = (1 - EXPRESSIONS[3][1] / 2) * (1 - EXPRESSIONS[4][1] / 2)
+    assert load(text.replace(floats(0.3), halved(EXPRESSIONS[4][0]))).evaluate("top") == near(0.876 * (1 - survival))

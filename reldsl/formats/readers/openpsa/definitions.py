@@ -48,11 +48,12 @@ class Definitions:
         self._known: dict[tuple[bool, str], Definition] = {}  # by whether it is a parameter, and by its path
         self._warned: set[str] = set()
         for root in map(parse, sources):
-            if root.tag != "opsa-mef":
-                raise RelError("an Open-PSA file starts with `opsa-mef`", root.span)
+            if root.tag not in ("opsa-mef", "open-psa"):
+                raise RelError("an Open-PSA file starts with `opsa-mef` or `open-psa`", root.span)
             self.title = self.title or root.label or root.attributes.get("name", "")
             self._collect(root, (), False)
         self._give_names()
+        self.mission_time = self._own_mission_time()
 
     def _give_names(self) -> None:
         alike: dict[str, list[Definition]] = {}
@@ -64,6 +65,21 @@ class Definitions:
             self.all, key=lambda each: wanted[each] != each.label or not each.label.isidentifier()
         ):
             definition.name = self.names.new(wanted[definition])
+
+    def _own_mission_time(self) -> Definition | None:
+        """A parameter of that name is the mission time, unless the files use the system's too."""
+        named = [each for each in self.of_kind("parameter") if re.sub(r"\W", "_", each.label) == "mission_time"]
+        has_system = any(each.tag == "system-mission-time" for own in self.all for each in descendants(own.element))
+        if len(named) == 1 and not has_system:
+            named[0].name = "mission_time"
+            return named[0]
+        for each in named:
+            if [content.tag for content in each.element.content] != ["system-mission-time"]:
+                message = (
+                    f"this parameter is now called `{each.name}`, since `mission_time` is the system's mission time"
+                )
+                self._listing.warn(message, each.element.span, "set each of them by its own name")
+        return None
 
     def _warn_once(self, message: str, element: Element) -> None:
         if message not in self._warned:

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from reldsl.formats.readers.listing import written
-from reldsl.formats.readers.openpsa.elements import Element
-from reldsl.formats.readers.openpsa.expressions import MISSION_TIME, Expressions, arguments, plus
+from reldsl.formats.readers.openpsa.expressions import depends_on_time, number, over, pace_of, plus, times
+from reldsl.formats.readers.openpsa.units import POWERS
 from reldsl.language.expressions.expr import Expr, free, node
 
 COMPONENTS = {
+    "following": """component following(first, probability, slope) "is down with a probability that changes in time" {
+  up   working
+  down failed
+  initial working @ 1 - first | failed @ first
+  working -> failed  : slope/max(1 - probability, 1e-9) if slope > 0 else 0  # finite where the formula reaches 1
+  failed  -> working : -slope/probability if slope < 0 else 0
+}""",
     "tested": """component tested(fail, interval, first) "a test finds a failure, and ends it at once" {
   up   working
   down failed
@@ -35,25 +44,67 @@ COMPONENTS = {
 }""",
 }
 _SHORTEST_TEST = free("1e-9")  # its start and its end must be two instants
+_TESTS = {3: "tested", 4: "tested_and_repaired", 10: "tested_in_full"}  # by the number of their arguments
 
 
-def process_of(element: Element, expression: Expressions) -> tuple[str, str] | None:
-    """The component and its arguments. None unless the expression is a built-in one, taken at the mission time."""
-    if element.tag not in ("exponential", "GLM", "Weibull", "periodic-test"):
+def _partly(name: str) -> str:
+    """The component that does the same with the probability `share`, and else never fails."""
+    text = COMPONENTS[name].replace(f"{name}(", f"partly_{name}(share, ").replace("up when", "up when spared or")
+    return (
+        text.replace(" working", " spared, working", 1).removesuffix("}")
+        + "  initial working @ share | spared @ 1 - share\n}"
+    )
+
+
+COMPONENTS |= {f"partly_{name}": _partly(name) for name in _TESTS.values()}
+COMPONENTS["partly_basic"] = """component partly_basic(share, fail, repair = 0, probability = 0) {
+  up   working, spared
+  down failed
+  initial working @ share*(1 - probability) | failed @ share*probability | spared @ 1 - share
+  working -> failed  : fail as failure
+  failed  -> working : repair as repaired
+}"""
+
+
+@dataclass(frozen=True)
+class Process:
+    component: str
+    arguments: dict[str, Expr]
+
+    def __str__(self) -> str:
+        return f"{self.component}({', '.join(f'{name} = {written(value)}' for name, value in self.arguments.items())})"
+
+    @property
+    def is_tested(self) -> bool:
+        return "interval" in self.arguments
+
+    def scaled(self, share: Expr) -> Process:
+        """With that share of its probability, at every time."""
+        if share is number(1):
+            return self
+        whole = times(share, self.arguments.get("share", number(1)))
+        others = {name: value for name, value in self.arguments.items() if name != "share"}
+        return Process(f"partly_{self.component.removeprefix('partly_')}", {"share": whole, **others})
+
+
+def process_of(tag: str, operands: list[Expr]) -> Process | None:
+    """Of a built-in. None unless its time is in proportion to the mission time, and nothing else depends on that."""
+    *args, time = operands
+    if not (pace := pace_of(time)) or any(map(depends_on_time, args)):
         return None
-    *args, time = map(expression, arguments(element))
-    if time is not MISSION_TIME:
-        return None
-    given: dict[str, Expr]
-    if element.tag == "periodic-test":
-        if len(args) == 10 and args[6].op == "free" and not args[6].value.strip("0."):
+    is_zero = [each.op == "free" and not each.value.strip("0.") for each in args]
+    powers = POWERS[tag, len(operands)]
+    args = [
+        over(each, pace) if power > 0 else times(each, pace) if power else each for each, power in zip(args, powers)
+    ]
+    if tag == "periodic-test":
+        if len(args) == 10 and is_zero[6]:
             args[6] = _SHORTEST_TEST
-        component = {3: "tested", 4: "tested_and_repaired", 10: "tested_in_full"}[len(args)]
-        names = COMPONENTS[component].partition("(")[2].partition(")")[0].split(",")
-        return component, ", ".join(f"{name.strip()} = {written(value)}" for name, value in zip(names, args))
-    if element.tag == "Weibull":
+        names = COMPONENTS[_TESTS[len(args)]].partition("(")[2].partition(")")[0].split(",")
+        return Process(_TESTS[len(args)], dict(zip(map(str.strip, names), args)))
+    if tag == "Weibull":
         life = node("weibull", (args[1], args[0]))
-        given = {"fail": life if args[2] in (free("0"), free("0.0")) else plus(args[2], life)}
-    else:
-        given = {"fail": args[0]} if len(args) == 1 else {"fail": args[1], "repair": args[2], "probability": args[0]}
-    return "basic", ", ".join(f"{name} = {written(value)}" for name, value in given.items())
+        return Process("basic", {"fail": life if is_zero[2] else plus(args[2], life)})
+    if tag == "GLM":
+        return Process("basic", {"fail": args[1], "repair": args[2], "probability": args[0]})
+    return Process("basic", {"fail": args[0]})

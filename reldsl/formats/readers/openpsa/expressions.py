@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from functools import reduce
 from statistics import NormalDist
+from typing import Protocol
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, Span
 from reldsl.formats.readers.listing import called, written
 from reldsl.formats.readers.openpsa.elements import Element
+from reldsl.formats.readers.openpsa.units import HOURS, PLAIN, POWERS, UNITS, Unit, converted
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node, walk
 
 MISSION_TIME = free("mission_time")
@@ -53,6 +54,22 @@ def over(top: Expr, bottom: Expr) -> Expr:
     return top if bottom is number(1) else node("div", (top, bottom))
 
 
+def depends_on_time(formula: Expr) -> bool:
+    return MISSION_TIME in walk(formula)
+
+
+def pace_of(time: Expr) -> Expr | None:
+    """The k of a time that is k times the mission time."""
+    if time is MISSION_TIME:
+        return number(1)
+    moving = [each for each in time.args if depends_on_time(each)]
+    if time.op not in ("mul", "div") or time.size > 50 or len(moving) != 1 or not (pace := pace_of(moving[0])):
+        return None
+    if time.op == "mul":
+        return times(*(pace if each is moving[0] else each for each in time.args))
+    return over(pace, time.args[1]) if moving[0] is time.args[0] else None
+
+
 def truth(element: Element) -> Expr:
     if element["value"] not in ("true", "false", "1", "0"):
         raise RelError(f"`{element['value'][:40]}` is neither true nor false", element.span)
@@ -65,13 +82,75 @@ def arguments(element: Element) -> list[Element]:
     return element.content or element.exactly(1)
 
 
-class Expressions:
-    """`parameter` gives the meaning of a reference to one, and `uncertain` that of a deviate with this distribution."""
+class Scope(Protocol):
+    """What an expression needs to know of the model around it."""
 
-    def __init__(self, parameter: Callable[[Element], Expr], uncertain: Callable[[Element, str], Expr]) -> None:
-        self._parameter, self._uncertain = parameter, uncertain
+    def parameter(self, reference: Element) -> Expr: ...
+
+    def unit(self, reference: Element) -> Unit | None:
+        """That of the parameter's definition."""
+
+    def uncertain(self, deviate: Element, distribution: str) -> Expr: ...
+
+    def warn(self, message: str, span: Span, hint: str | None = None) -> None: ...
+
+
+class Expressions:
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
 
     def __call__(self, element: Element) -> Expr:
+        """Where nothing says which unit is wanted."""
+        unit = self.unit(element)
+        if unit and unit.hours != 1 and element.tag != "system-mission-time":
+            hint = "it is converted as a whole argument of a built-in whose time has a unit"
+            self._scope.warn(f"the unit `{unit.name}` is not converted here", element.span, hint)
+        return self.in_unit(element, unit)
+
+    def _own_unit(self, element: Element) -> Unit | None:
+        if element.tag == "parameter":
+            return self._scope.unit(element)
+        return HOURS if element.tag == "system-mission-time" else None
+
+    def unit(self, element: Element) -> Unit | None:
+        return self.stated_unit(element) or self._own_unit(element)
+
+    def stated_unit(self, element: Element) -> Unit | None:
+        name = element.attributes.get("unit", "").strip()
+        if name not in (*UNITS, *PLAIN):
+            hint = f"the units of time are {', '.join(UNITS)}"
+            self._scope.warn(f"the unit `{name[:40]}` is not known, and is not converted", element.span, hint)
+        return UNITS.get(name)
+
+    def in_unit(self, element: Element, wanted: Unit | None) -> Expr:
+        value, own = self._value(element), self._own_unit(element) or self.stated_unit(element)
+        for unit in (self.stated_unit(element), wanted):
+            if own and unit and unit.power != own.power:
+                raise RelError(f"this is in `{own.name}`, which cannot be converted to `{unit.name}`", element.span)
+        return converted(value, own, wanted.hours) if own and wanted else value
+
+    def operands(self, element: Element) -> list[Expr]:
+        """Those of a built-in are in the unit of its time; so is a rate that is multiplied with a time."""
+        given = arguments(element)
+        units = list(map(self.unit, given))
+        powers = tuple(unit.power if unit else 0 for unit in units)
+        if element.tag != "mul" or sorted(powers) != [-1, 1]:
+            powers = POWERS.get((element.tag, len(given)), ())
+        clock = next((unit for unit, power in zip(units[::-1], powers[::-1]) if power == 1), None)
+        clock = clock or (HOURS if powers and UNITS["fit"] in units else None)
+        if clock is None:
+            return list(map(self, given))
+        values = []
+        for each, unit, power in zip(given, units, powers):
+            wanted = Unit(clock.name + "-1" * (power < 0), power, clock.hours) if power else None
+            if wanted and (unit or HOURS).hours != clock.hours:
+                done = f"is converted from `{unit.name}` to" if unit else "has no unit, and is taken in"
+                hint = "a tool that converts no units, such as SCRAM, gives another result" if unit else None
+                self._scope.warn(f"this {done} `{wanted.name}`, to fit the time beside it", each.span, hint)
+            values.append(self.in_unit(each, wanted) if wanted else self(each))
+        return values
+
+    def _value(self, element: Element) -> Expr:
         match element.tag:
             case "float" | "int":
                 if not _NUMBER.fullmatch(text := element["value"]):
@@ -85,7 +164,7 @@ class Expressions:
             case "system-mission-time":
                 return MISSION_TIME
             case "parameter":
-                return self._parameter(element)
+                return self._scope.parameter(element)
             case "switch":
                 *cases, otherwise = arguments(element)
                 pairs = [list(map(self, case.exactly(2))) for case in cases]
@@ -93,15 +172,18 @@ class Expressions:
                     lambda rest, pair: node("if", (_holds(pair[0]), pair[1], rest)), reversed(pairs), self(otherwise)
                 )
             case tag if tag in DEVIATES:
-                return self._uncertain(element, self.distribution(element))
+                return self._scope.uncertain(element, self.distribution(element))
             case "histogram":
+                message = "as in SCRAM, a bin of a histogram is read as an upper end and a weight; the mean is taken"
+                hint = "the Open-PSA standard reads the second number as the value, and the width as its weight"
+                self._scope.warn(message, element.span, hint)
                 first, *bins = element.exactly(max(2, len(element.content)))
                 ends, weights = zip(*(map(self, each.exactly(2)) for each in bins))
                 terms = (
                     times(weight, plus(low, high)) for weight, low, high in zip(weights, (self(first), *ends), ends)
                 )
                 return over(plus(*terms), times(number(2), plus(*weights)))
-        return _applied(element, list(map(self, arguments(element))))
+        return _applied(element, self.operands(element))
 
     def distribution(self, deviate: Element) -> str:
         args = list(map(self, arguments(deviate)))
@@ -185,7 +267,7 @@ def _applied(element: Element, args: list[Expr]) -> Expr:
 
 
 def without_formula(test: Element) -> RelError:
-    message = "a `periodic-test` with 11 arguments has no formula here, so it can only be all of a basic event"
+    message = "a `periodic-test` with 11 arguments has no formula here, so it cannot stand in one"
     hint = "give it an event of its own, at `system-mission-time`, or use the form with 5 arguments"
     return RelError(message, test.span, hint)
 
@@ -218,8 +300,3 @@ def _if_equal(left: Expr, right: Expr, then: Expr, otherwise: Expr) -> Expr:
     if all(side.op == "free" and _NUMBER.fullmatch(side.value) for side in (left, right)):
         return then if float(left.value) == float(right.value) else otherwise
     return node("if", (node("==", (left, right)), then, otherwise))
-
-
-def uses_mission_time(expression: Expr, parameters: set[Expr]) -> bool:
-    """Directly, or through one of these."""
-    return any(part is MISSION_TIME or part in parameters for part in walk(expression))

@@ -5,31 +5,29 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from reldsl import limits
-from reldsl.errors import LimitError, RelError, Source, Span, UsageError
+from reldsl.errors import LimitError, RelError, Source, UsageError
 from reldsl.formats.readers.listing import Listing, called, described, in_order, written
 from reldsl.formats.readers.openpsa.common_causes import shares_by_level
 from reldsl.formats.readers.openpsa.definitions import REFERENCES, Definition, Definitions, descendants
 from reldsl.formats.readers.openpsa.elements import Element
-from reldsl.formats.readers.openpsa.events import COMPONENTS, process_of
-from reldsl.formats.readers.openpsa.expressions import (
-    DEVIATES,
-    Expressions,
-    number,
-    plus,
-    times,
-    truth,
-    uses_mission_time,
-    without_formula,
-)
+from reldsl.formats.readers.openpsa.events import COMPONENTS, Process
+from reldsl.formats.readers.openpsa.expressions import number, plus, times, truth
+from reldsl.formats.readers.openpsa.quantities import DEFAULT_MISSION, Quantities
 from reldsl.language import names
-from reldsl.language.expressions.expr import ZERO, Expr, free, make, node, walk
+from reldsl.language.expressions.expr import ZERO, Expr, free, make, node
 
-_OTHER_UNITS = ("years", "years-1", "fit")
 _FROZEN = "Fixed at the mission time: for another time set `mission_time`. `--at` and `mttf` do not see it change."
+_SHARED = "Each cause has a share of the probability, and else never strikes. So the MTTF may be infinite."
 
-_UNBOUNDED = ("lognormal-deviate", "gamma-deviate", "normal-deviate")
+
+@dataclass(frozen=True)
+class _Group:
+    members: list[Definition]
+    whole: Expr | None  # the probability of a member, where the group is a parameter with that value
+    causes: dict[int, Process]  # by the number of members that fail together
 
 
 def read(sources: Sequence[Source], down: Sequence[str]) -> Listing:
@@ -40,47 +38,32 @@ class _Writer:
     def __init__(self, sources: Sequence[Source], down: Sequence[str]) -> None:
         self.listing = listing = Listing(sources[0])
         self._defined = Definitions(sources, listing)
-        self._in_time: set[Expr] = set()  # the parameters that depend on the mission time
-        self._is_frozen = False
-        self._unbounded: set[Expr] = set()  # the names of deviates without an upper end
-        self._deviates: dict[Span, tuple[str, str]] = {}  # a name and a distribution for each one inside an expression
-        events = [event for event in self._defined.of_kind("basic-event") if not event.group]
-        self._processes = {event: process for event in events if (process := self._process(event))}
+        parameters = self._ordered("parameter")[0]
+        self._quantities = Quantities(self._defined, parameters, listing)
+        events = {each: self._event(each) for each in self._defined.of_kind("basic-event") if not each.group}
+        groups = {each: self._group(each) for each in self._defined.of_kind("group")}
+        self._parts = [
+            *filter(None, events.values()),
+            *(part for each in groups.values() for part in each.causes.values()),
+        ]
         listing.title(self._defined.title)
         listing.gap()
-        listing.add('param mission_time = 8760  "hours"')
-        self._write_parameters()
-        for component in dict.fromkeys(
-            component for component, _ in self._processes.values() if component in COMPONENTS
-        ):
+        if not self._defined.mission_time:
+            listing.add(f'param mission_time = {DEFAULT_MISSION}  "hours"')
+        self._write_parameters(parameters, events)
+        for component in dict.fromkeys(part.component for part in self._parts if part.component in COMPONENTS):
             listing.gap()
             for line in COMPONENTS[component].splitlines():
                 listing.add(line)
         listing.gap()
-        for event in events:
-            self._write_event(event)
-        for group in self._defined.of_kind("group"):
-            self._write_group(group)
+        for event, part in events.items():
+            self._write_event(event, part)
+        for definition, group in groups.items():
+            self._write_group(definition, group)
         listing.gap()
-        for span, (name, distribution) in self._deviates.items():
+        for span, (name, distribution) in self._quantities.deviates.items():
             listing.add(f"param {name} ~ {distribution}", span)
         self._write_gates(down)
-
-    def _expressions(self, user: Definition) -> Expressions:
-        def parameter(reference: Element) -> Expr:
-            found = self._defined.meant_by(reference, user)
-            if self._test_arguments(found) == 11:
-                raise without_formula(reference)
-            return free(found.name)
-
-        def uncertain(deviate: Element, distribution: str) -> Expr:
-            if deviate.span not in self._deviates:
-                self._deviates[deviate.span] = self._defined.names.new(f"{user.name}_value"), distribution
-            name = free(self._deviates[deviate.span][0])
-            self._unbounded |= {name} if deviate.tag in _UNBOUNDED else set()
-            return name
-
-        return Expressions(parameter, uncertain)
 
     def _declare(self, definition: Definition, line: str) -> None:
         self.listing.add(line + described(definition.about), definition.element.span)
@@ -96,85 +79,41 @@ class _Writer:
             by_name[name] for name in in_order(inputs, {name: each.element.span for name, each in by_name.items()})
         ], inputs
 
-    def _write_parameters(self) -> None:
-        parameters, in_formulas = self._ordered("parameter")[0], self._parameters_in_formulas()
+    def _write_parameters(self, parameters: list[Definition], events: dict[Definition, Process | None]) -> None:
+        tested = {event for event, part in events.items() if part and part.is_tested}
+        users = (user for user in self._defined.all if user not in tested)
+        references = ((each, user) for user in users for each in descendants(user.element) if each.tag == "parameter")
+        in_formulas = {self._defined.meant_by(reference, user) for reference, user in references}
         for parameter in parameters:
-            [content] = parameter.element.exactly(1)
-            arguments = self._test_arguments(parameter)
-            if arguments == 11 or (arguments == 5 and parameter not in in_formulas):
-                continue  # an event that takes it whole becomes that process
-            if content.tag in DEVIATES:
-                given = f"~ {self._expressions(parameter).distribution(content)}"
-                self._unbounded |= {free(parameter.name)} if content.tag in _UNBOUNDED else set()
-            else:
-                value = self._expressions(parameter)(content)
-                given = f"= {written(value)}"
-                self._in_time |= {free(parameter.name)} if self._depends_on_time(value) else set()
-            if (unit := parameter.element.attributes.get("unit", "")) in _OTHER_UNITS:
-                self.listing.warn(
-                    f"the unit `{unit}` is not converted, and the mission time is in hours", parameter.element.span
-                )
-            self._declare(parameter, f"param {parameter.name} {given}")
+            given, content = self._quantities.given.get(parameter), parameter.element.content[0]
+            is_long_test = content.tag == "periodic-test" and len(content.content) == 5
+            if given and not (
+                is_long_test and parameter not in in_formulas and self._quantities.process(content, parameter)
+            ):
+                text = f"~ {given}" if isinstance(given, str) else f"= {written(given)}"
+                self._declare(parameter, f"param {parameter.name} {text}")
         for house in self._defined.of_kind("house-event"):
             value = truth(house.element.content[0]) if house.element.exactly(0, 1) else ZERO
             self._declare(house, f"param {house.name} = {written(value)}")
 
-    def _depends_on_time(self, value: Expr) -> bool:
-        return uses_mission_time(value, self._in_time)
-
-    def _parameters_in_formulas(self) -> set[Definition]:
-        users = (user for user in self._defined.all if user not in self._processes)
-        references = ((each, user) for user in users for each in descendants(user.element) if each.tag == "parameter")
-        return {self._defined.meant_by(reference, user) for reference, user in references}
-
-    def _test_arguments(self, parameter: Definition) -> int:
-        """How many the periodic test has that the parameter stands for; 0 if it is none."""
-        holder = self._holder(parameter)
-        content = holder.element.content[0] if holder else None
-        return len(content.content) if content and content.tag == "periodic-test" else 0
-
-    def _process(self, event: Definition) -> tuple[str, str] | None:
-        holder = self._holder(event)
-        return process_of(holder.element.content[0], self._expressions(holder)) if holder else None
-
-    def _holder(self, definition: Definition) -> Definition | None:
-        """The one that has its expression, past any parameters that only name another."""
-        holder, seen = definition, {definition}
-        while holder.element.content and holder.element.content[0].tag == "parameter":
-            if (holder := self._defined.meant_by(holder.element.content[0], holder)) in seen:
-                return None
-            seen.add(holder)
-        return holder if holder.element.content else None
-
-    def _fixed(self, probability: Expr, element: Element) -> str:
-        if self._depends_on_time(probability) and not self._is_frozen:
-            self._is_frozen = True
+    def _of_formula(self, probability: Expr, element: Element) -> Process:
+        if course := self._quantities.course(probability):
+            return course
+        if self._quantities.changes(probability):
             message = "this becomes a fixed probability, that at the mission time"
-            self.listing.warn(message, element.span, "for another time set `mission_time`, in place of `--at`")
-        if not self._unbounded.isdisjoint(walk(probability)):  # a sample may lie above 1
-            probability = called("min", probability, free("1"))
-        return f"basic(probability = {written(probability)})"
+            self._quantities.warn(message, element.span, "for another time set `mission_time`, in place of `--at`")
+        return Process("basic", {"probability": self._quantities.bounded(probability)})
 
-    def _note_if_frozen(self, *values: Expr) -> None:
-        if any(map(self._depends_on_time, values)):
-            self.listing.comment(_FROZEN)
+    def _event(self, event: Definition) -> Process | None:
+        if not event.element.exactly(0, 1):
+            return None
+        [content] = event.element.content
+        process = self._quantities.process(content, event)
+        return process or self._of_formula(self._quantities.expressions(event)(content), event.element)
 
-    def _write_event(self, event: Definition) -> None:
-        if event in self._processes:
-            part = "{}({})".format(*self._processes[event])
-        elif event.element.exactly(0, 1):
-            probability = self._expressions(event)(event.element.content[0])
-            self._note_if_frozen(probability)
-            part = self._fixed(probability, event.element)
-        else:
-            name = self._defined.names.new(f"{event.name}_probability")
-            self.listing.warn(f"`{event.label}` has no probability", event.element.span, f"give `param {name}` a value")
-            self.listing.add(f"param {name}", event.element.span)
-            part = f"basic(probability = {name})"
-        self._declare(event, f"part {event.name} : {part}")
-
-    def _write_group(self, group: Definition) -> None:
-        members, expression = [each for each in self._defined.all if each.group is group], self._expressions(group)
+    def _group(self, group: Definition) -> _Group:
+        quantities, expression = self._quantities, self._quantities.expressions(group)
+        members = [each for each in self._defined.all if each.group is group]
         shares = shares_by_level(group.element, len(members), expression)
         if sum(math.comb(len(members), level) for level in shares) > limits.ARRAY_LENGTH:
             raise LimitError(
@@ -183,15 +122,38 @@ class _Writer:
         distributions = [each for each in group.element.content if each.tag == "distribution"]
         if len(distributions) != 1:
             raise RelError("a group has one `distribution`", group.element.span)
-        whole = expression(distributions[0].exactly(1)[0])
+        [content] = distributions[0].exactly(1)
+        process = quantities.process(content, group)
+        if process and not any(map(quantities.changes, shares.values())):
+            return _Group(members, None, {k: process.scaled(quantities.bounded(share)) for k, share in shares.items()})
+        whole = expression(content)
+        factor = whole if quantities.changes(whole) else free(group.name)
+        causes = {level: self._of_formula(times(share, factor), group.element) for level, share in shares.items()}
+        return _Group(members, None if factor is whole else whole, causes)
+
+    def _note_if_frozen(self, *parts: Process) -> None:
+        if any(self._quantities.changes(value) for part in parts for value in part.arguments.values()):
+            self.listing.comment(_FROZEN)
+
+    def _write_event(self, event: Definition, part: Process | None) -> None:
+        if part is None:
+            name = self._defined.names.new(f"{event.name}_probability")
+            self.listing.warn(f"`{event.label}` has no probability", event.element.span, f"give `param {name}` a value")
+            self.listing.add(f"param {name}", event.element.span)
+            part = Process("basic", {"probability": free(name)})
+        self._note_if_frozen(part)
+        self._declare(event, f"part {event.name} : {part}")
+
+    def _write_group(self, group: Definition, content: _Group) -> None:
+        members = content.members
         self.listing.gap()
         self.listing.comment(f"The common-cause group {group.label}, by the {group.element['model']} model")
-        self._note_if_frozen(whole, *shares.values())
-        self._declare(group, f"param {group.name} = {written(whole)}")
-        self._in_time |= {free(group.name)} if self._depends_on_time(whole) else set()
+        self.listing.comment(*[_SHARED] * any("share" in part.arguments for part in content.causes.values()))
+        self._note_if_frozen(*content.causes.values())
+        if content.whole:
+            self._declare(group, f"param {group.name} = {written(content.whole)}")
         causes: dict[Definition, list[str]] = {member: [] for member in members}
-        for level, share in shares.items():
-            part = self._fixed(times(share, free(group.name)), group.element)
+        for level, part in content.causes.items():
             for together in itertools.combinations(members, level):
                 stem = f"{group.name}_all" if level == len(members) else "_".join(member.name for member in together)
                 name = self._defined.names.new(stem + "_alone" * (level == 1))
@@ -243,7 +205,7 @@ class _Writer:
         if not tops:
             raise RelError("there is no gate in these files", hint="name the file of the fault tree too")
         top = _chosen(gates, down) or tops[0]
-        is_tested = any(component in COMPONENTS for component, _ in self._processes.values())
+        is_tested = any(part.is_tested for part in self._parts)
         time = "mission_time*(1 - 1e-13)" if is_tested else "mission_time"
         self.listing.gap()
         self.listing.add(f"down when {top.name}", top.element.span)
