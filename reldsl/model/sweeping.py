@@ -66,6 +66,8 @@ class Sweep:
         made = sweep.make_studies(self.graphs, self.grid.names, texts, tolerance, benches[0].max_states)
         self._studies, self._measures = [study for study, _ in made], [measures for _, measures in made]
         self.measures = self._measures[0]
+        if not requirement:  # which compares means on purpose
+            notify(warning for measures in self._measures for measure in measures for warning in measure.warnings)
         self._run_all: Map = map
 
     @contextmanager

@@ -23,6 +23,8 @@ class Moments:
     offsets: np.ndarray
     is_settled: bool = False
     apart: Mapping[Fraction, Moments | None] = field(default_factory=dict)
+    floor: float = 0.0  # a value below this need only be as accurate as this
+    summed_until: float | None = None  # they are the points of integrals from 0, of which the first ends here
 
     @classmethod
     def exactly(cls, times: Sequence[Fraction], is_settled: bool = False) -> Moments:

@@ -8,6 +8,7 @@ since that is where a chain moves fastest.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
@@ -31,11 +32,17 @@ Integrand = Callable[[Moments], tuple[np.ndarray, np.ndarray]]  # values and err
 
 
 def integrate(
-    integrand: Integrand, edges: Sequence[Fraction], shortest: float, tolerance: float, is_settled: bool = False
+    integrand: Integrand,
+    edges: Sequence[Fraction],
+    first_end: Fraction,
+    shortest: float,
+    tolerance: float,
+    is_settled: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The integral from the first edge to each later one, and its error; both (edges - 1, cases).
 
-    The integrand has no feature narrower than `shortest`, other than at the edges.
+    The integrand has no feature narrower than `shortest`, other than at the edges. An integral that ends before
+    `first_end` is not wanted, and need not keep its digits.
     """
     lengths = np.array([end - begin for begin, end in pairwise(edges)], dtype=float)
     counts = np.ceil(np.log2(np.maximum(lengths / shortest, 1))).astype(int) + 1
@@ -44,18 +51,21 @@ def integrate(
     ends = lengths[stretch] / 2.0**from_last
     begins = np.where(from_last == counts[stretch] - 1, 0.0, ends / 2)
 
+    first_wanted = max(bisect_left(edges, first_end) - 1, 0)
     totals = errors = np.zeros((len(lengths), 1))
     for round_number in range(_MOST_ROUNDS):
         half = (ends - begins)[:, None] / 2
         offsets = (begins[:, None] + half * (1 + _POINTS)).ravel()
-        found = integrand(Moments(edges, np.repeat(stretch, len(_POINTS)), offsets, is_settled))
+        anchors = np.repeat(stretch, len(_POINTS))
+        found = integrand(Moments(edges, anchors, offsets, is_settled, summed_until=float(first_end)))
         values, noise = (part.reshape(len(stretch), len(_POINTS), -1) for part in np.broadcast_arrays(*found))
         inner, outer = values[:, :_ORDER], values[:, _ORDER:]
         areas, blur = half * (_WEIGHTS @ inner), half * (_WEIGHTS @ noise[:, :_ORDER])
         missed = np.maximum(np.abs(outer - _AT_THE_ENDS @ inner) - noise[:, _ORDER:], 0) * (1 - _NODES[-1])
         doubts = half * (np.abs(_LAST_COEFFICIENTS @ inner) + missed).sum(axis=1)
 
-        sizes = np.cumsum(np.abs(totals) + _by_stretch(stretch, np.abs(areas), len(lengths)), axis=0)[stretch]
+        sizes = np.cumsum(np.abs(totals) + _by_stretch(stretch, np.abs(areas), len(lengths)), axis=0)
+        sizes = sizes[np.maximum(stretch, first_wanted)]
         allowed = tolerance / 4 * np.maximum(np.abs(areas), sizes / math.sqrt(len(stretch)) / 100) + 30 * blur
         is_done = (doubts <= allowed).all(axis=1) | (round_number == _MOST_ROUNDS - 1) | (len(stretch) > _MOST_PANELS)
         totals = totals + _by_stretch(stretch[is_done], areas[is_done], len(lengths))

@@ -32,6 +32,9 @@ class Steps:
 
     `initial` has an entry for each state; `source`, `target` and `weight` have one for each step. A weight is a rate,
     or for a step with a timer the probability of that branch.
+
+    The timer of a calendar step is its line. Where there are `ties`, which are the sets of lines that can be due
+    together, it is a position among them instead, and the step is all that those lines do.
     """
 
     initial: np.ndarray
@@ -40,6 +43,7 @@ class Steps:
     weight: np.ndarray
     states: Any = field(default_factory=lambda: slice(None))
     kept: Any = field(default_factory=lambda: slice(None))
+    ties: Sequence[frozenset[int]] = ()
 
     @property
     def size(self) -> int:
@@ -76,9 +80,23 @@ class Steps:
         kept = np.flatnonzero(live[self.source])
         number = np.full(self.size, STOPPED, dtype=np.int32)
         number[states] = np.arange(len(states))
-        return Steps(
-            self.initial[states], number[self.source[kept]], number[self.target[kept]], self.weight[kept], states, kept
-        )
+        ends = number[self.source[kept]], number[self.target[kept]]
+        return Steps(self.initial[states], *ends, self.weight[kept], states, kept, self.ties)
+
+    def lines_of(self, timer: int) -> frozenset[int]:
+        """Of a calendar step."""
+        return self.ties[timer] if self.ties else frozenset([timer])
+
+    def timers_for(self, due: Sequence[int]) -> list[int]:
+        """Those of the steps that these calendar lines make. Lines that are no tie take turns."""
+        if not self.ties:
+            return list(due)
+        found, left = [], set(due)
+        for timer in sorted(range(len(self.ties)), key=lambda timer: -len(self.ties[timer])):
+            if self.ties[timer] <= left:
+                found.append(timer)
+                left -= self.ties[timer]
+        return sorted(found, key=lambda timer: min(self.ties[timer]))
 
 
 class Process(Protocol):

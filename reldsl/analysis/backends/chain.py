@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from reldsl.analysis.backends.processes import appointments, keeps_time, make_process
+from reldsl.analysis.backends.processes import keeps_time, make_process
 from reldsl.analysis.questions import Question, reward_of
 from reldsl.compiler.flat.space import StateSpace
+from reldsl.compiler.timing.simultaneous import with_ties_joined
+from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import RelError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr
 from reldsl.language.graph import Calendar
@@ -35,9 +37,8 @@ class Chain:
     """The process up to the moment that `stop` holds. `reduction` names what made the states fewer."""
 
     def __init__(self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: str = "") -> None:
-        self.space, self.tolerance, self.reduction = space, tolerance, reduction
-        is_whole = stop is ZERO and not space.graph.keeps_unreachable  # every generated state is reachable
-        self.steps = space.steps if is_whole else space.steps.until(space.holds(stop, span))
+        self.space, self.tolerance, self.reduction = with_ties_joined(space), tolerance, reduction
+        self.steps = self.space.steps_until(stop, span)
 
     @cached_property
     def process(self) -> Process | None:
@@ -121,6 +122,14 @@ class Chain:
         if question.horizon == "at" and reward.per_step is not None and reward.per_step[self.on_calendar].any():
             hint = "count it with `total(flow(...), t)`"
             raise RelError("a step at a calendar time has no rate at an instant", span, hint)
+
+    def sharp_times(self, end: Fraction) -> Iterator[Fraction]:
+        """In order, those up to `end` at which its general delays make a jump, a corner or a narrow peak."""
+        if not self.space.graph.clocks:
+            return iter(())
+        from reldsl.compiler.timing.corners import sharp_times
+
+        return sharp_times(self.space, self.steps, end)
 
     @cached_property
     def on_calendar(self) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -12,9 +13,10 @@ from reldsl.analysis.backends.backend import Backend
 from reldsl.analysis.backends.flat import Flat
 from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
+from reldsl.compiler.flat.faults import OutcomeLimitError
 from reldsl.compiler.flat.space import LARGE
 from reldsl.errors import Declined, LimitError, RelError, Span
-from reldsl.language.expressions.expr import TIME
+from reldsl.language.expressions.expr import TIME, Expr
 from reldsl.language.graph import ModelGraph
 from reldsl.solvers.accuracy import LIKELIEST, USELESS, Curve, Estimate, side_by_side
 from reldsl.solvers.moments import Moments
@@ -78,9 +80,8 @@ class Choice:
         try:
             return ask(self.flat)
         except (Declined, LimitError) as error:
-            if not self._binding.graph.variables or not (
-                isinstance(error, LimitError) or self.modular.reduces(question)
-            ):
+            graph, is_too_large = self._binding.graph, isinstance(error, LimitError)
+            if not graph.clocks and not (graph.variables and (is_too_large or self.modular.reduces(question))):
                 raise
             return self._or_else(error, lambda: self._settled(ask(self.modular)))
 
@@ -102,10 +103,19 @@ class Choice:
 
         dependencies = self.modular.modules.dependencies
         ties = what_ties(dependencies, question.mapped(dependencies.settled).expressions, question.stop.uses > 0)
-        if ties is None:
+        if ties is None or isinstance(error, OutcomeLimitError):
             return error
         hint = "`reldsl simulate` takes any size; " + ties.remedy
         return LimitError(f"this measure needs too many states to list: {ties.cause}", ties.span, hint)
+
+    def _sharp_times(self, reward: Expr, end: Fraction) -> Iterator[Fraction]:
+        if not self._binding.graph.clocks:
+            return
+        modules = self.modular.modules
+        found = modules.dependencies.partition([modules.dependencies.settled(reward)]).modules
+        for piece in dict.fromkeys(modules.place(module)[0] for module in found):
+            if piece.reduced.binding.graph.clocks:
+                yield from piece.reduced.listing([]).chain.sharp_times(end)
 
     def estimate(self, question: Question, span: Span) -> Estimate:
         return self._first_answer(question, lambda backend: backend.estimate(question, span))
@@ -115,5 +125,8 @@ class Choice:
             return self._first_answer(questions[0], lambda backend: backend.curve(questions, moments, span))
         from reldsl.analysis.backends.weighted import Weighted
 
-        weighted = Weighted(self._binding, lambda plain, at: self.curve([plain], at, span), self._tolerance, span)
+        def ask(plain: Question, at: Moments) -> Curve:
+            return self.curve([plain], at, span)
+
+        weighted = Weighted(self._binding, ask, self._sharp_times, self._tolerance, span)
         return side_by_side([weighted.curve(question, moments) for question in questions], len(moments))

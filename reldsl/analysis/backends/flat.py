@@ -14,6 +14,7 @@ from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.space import LARGE, StateSpace
+from reldsl.compiler.timing.simultaneous import stop_for_generation
 from reldsl.errors import LimitError, Span
 from reldsl.language.expressions.expr import ZERO, Expr
 from reldsl.solvers.accuracy import Curve, Estimate
@@ -66,7 +67,8 @@ class Flat:
     def chain(self, stop: Expr = ZERO, span: Span | None = None) -> Chain:
         stop = self.binding.exact(stop)
         if stop not in self.chains:
-            is_partial = stop is not ZERO and not self.has_all_states and self.binding.possible_states > LARGE
+            can_stop = stop_for_generation(self.binding.graph, stop) is not ZERO
+            is_partial = can_stop and not self.has_all_states and self.binding.possible_states > LARGE
             self.chains[stop] = Chain(self._generated(stop) if is_partial else self.space, stop, self._tolerance, span)
         return self.chains[stop]
 

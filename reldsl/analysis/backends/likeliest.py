@@ -1,41 +1,65 @@
 """A Markov chain on its likeliest states, with what the others may add to the error.
 
 In time, a step that was cut ends the process, and the probability lost that way bounds the error. In the long run it
-leads back to the start instead. The error is then the frequency of such steps, times the longest way back that
-simulated runs find from far-flung states.
+leads back to the start instead. The error is then the frequency of such steps, times the longest way back: that which
+simulated runs find from far-flung states, or that which the lines of one part allow in its worst state.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.questions import Question, reward_of
+from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.intervals import largest_size
-from reldsl.errors import Declined, Span
+from reldsl.errors import Declined, Span, warning
 from reldsl.language.expressions.expr import ZERO, Expr
 from reldsl.language.expressions.rewards import split_flows
+from reldsl.notices import notify
 from reldsl.solvers.accuracy import Estimate
 from reldsl.solvers.markov import MarkovProcess
 from reldsl.solvers.moments import LONG_RUN, Moments
 from reldsl.solvers.steps import Process, Reward
 
-WayBack = Callable[[list[int], Expr], float]  # the longest time to this state, or to where this stop holds
+if TYPE_CHECKING:
+    from reldsl.compiler.structure.ways_back import Stranded, WaysBack
+
+_LIST_ALL = "ask at a time, as in `unavailability(t)`, where the error is bounded; or raise `--max-states`"
 BEYOND = 4  # a reward without a known bound is taken to stay within this many times the largest one seen
+
+
+class Returns:
+    """The ways back to a state of one model, each worked out once."""
+
+    def __init__(self, binding: Binding) -> None:
+        self._binding = binding
+        self.simulated, self.by_parts = cache(self._simulated), cache(self._by_parts)
+
+    def _simulated(self, home: tuple[int, ...], stop: Expr) -> float:
+        from reldsl.analysis.simulation.returns import longest_way_back
+
+        return longest_way_back(self._binding, list(home), stop)
+
+    def _by_parts(self, home: tuple[int, ...]) -> WaysBack:
+        from reldsl.compiler.structure.ways_back import ways_back
+
+        return ways_back(self._binding, home)
 
 
 class LikeliestChain(Chain):
     def __init__(
-        self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: str, way_back: WayBack
+        self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: str, returns: Returns
     ) -> None:
         super().__init__(space, stop, tolerance, span, reduction)
-        self._stop, self._way_back = stop, way_back
+        self._stop, self._returns = stop, returns
+        self.refusal: Declined | None = None  # why more states of this kind would not bound the error
         self._lost = Reward(space.lost[self.steps.states])
 
     @cached_property
@@ -66,7 +90,45 @@ class LikeliestChain(Chain):
         chain = self._restarting.long_run
         likeliest = int(chain.likeliest_state())
         home = self.space.values(int(np.arange(self.space.size)[self.steps.states][likeliest]))
-        return min(1.0, frequency * self._way_back(home, ZERO))
+        return min(1.0, frequency * self._way_back(home))
+
+    def _way_back(self, home: list[int]) -> float:
+        """The longest time to that state, or to the stop."""
+        simulated = self._returns.simulated(tuple(home), self._stop)
+        if simulated == math.inf:
+            return simulated
+        found = self._returns.by_parts(tuple(home))
+        for stranded in found.stranded:
+            # On the way to a stop a part need not come back, and the runs have left from its states that are listed.
+            for state in (stranded.states or [()]) if self._stop is ZERO else self._unlisted(stranded):
+                message, span = self._stranded_at(stranded, state)
+                if stranded.is_for_good and self._stop is ZERO:
+                    self.refusal = Declined(f"{message}, and no line leads back from there", span, _LIST_ALL)
+                    return math.inf
+                notify([warning(f"{message}, and the value is wrong if that lasts very long", span, _LIST_ALL)])
+                return max(simulated, found.longest)
+        return max(simulated, found.longest)
+
+    def _unlisted(self, stranded: Stranded) -> list[tuple[int, ...]]:
+        """Where like parts are counted, a state of one stands for that of each."""
+        variables = self.space.graph.variables
+        spans = [register and variables[register - 1].span for register in range(1 + len(variables))]
+        alike = [[k for k, span in enumerate(spans) if span == spans[own]] for own in stranded.registers]
+        blocks = zip(*alike) if self.space.is_lumped else [stranded.registers]
+        columns = (np.column_stack([self.space.register(register) for register in block]) for block in blocks)
+        listed = {tuple(row) for block in columns for row in np.unique(block, axis=0).tolist()}
+        return [state for state in stranded.states if state not in listed]
+
+    def _stranded_at(self, stranded: Stranded, state: tuple[int, ...]) -> tuple[str, Span]:
+        graph, first = self.space.graph, stranded.registers[0]
+        if first == 0:
+            named = graph.states[state[0] if state else 0]
+            what, span = named.name, named.span
+        else:
+            variables = [graph.variables[register - 1] for register in stranded.registers]
+            values = (f"{variable.name} = {variable.show(value)}" for variable, value in zip(variables, state))
+            what, span = ", ".join(values) or variables[0].name, variables[0].span
+        return f"only the likeliest states are listed; a rarer one may have `{what}`", span
 
     def missing(self, moments: Moments) -> np.ndarray:
         if moments.is_settled:
@@ -92,7 +154,7 @@ class LikeliestChain(Chain):
             return np.full(1, lost * question.is_probability)
         # What was cut goes back to the start or on to the goal, and then earns about as much again.
         start = self.space.values(int(self.space.initial.argmax()))
-        later = 2 * np.abs(value) / max(1 - lost, 1e-300) + self._largest(question) * self._way_back(start, self._stop)
+        later = 2 * np.abs(value) / max(1 - lost, 1e-300) + self._largest(question) * self._way_back(start)
         return lost * (later + at_a_step)
 
     def _largest(self, question: Question) -> float:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-
 import numpy as np
 from scipy import sparse
 
 from reldsl import limits
-from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.faults import explain_fault
 from reldsl.compiler.flat.space import StateSpace
+from reldsl.compiler.timing.timers import appointments, delay_arguments, delay_timers, restarts, timers
 from reldsl.errors import Declined, RelError, combined
-from reldsl.language.expressions.arithmetic import as_decimal, as_float, as_meant
 from reldsl.language.graph import Calendar, Clock, Line, ModelGraph
 from reldsl.solvers.calendar.drift import DriftingCalendar
 from reldsl.solvers.calendar.process import DENSE_STATES, CalendarProcess
-from reldsl.solvers.calendar.schedule import Appointment, common_tick, repeats_soon
+from reldsl.solvers.calendar.schedule import NEVER, Appointment, repeats_soon
 from reldsl.solvers.calendar.vectors import LargeCalendar
 from reldsl.solvers.markov import MarkovProcess
 from reldsl.solvers.reachability import closed_classes
@@ -33,44 +30,6 @@ def kind_of(graph: ModelGraph) -> str:
     }
     present = " and ".join(feature for feature, lines in features.items() if lines)
     return ("process" if graph.clocks else "Markov chain") + (f" with {present}" if present else "")
-
-
-def timers(space: StateSpace, steps: Steps) -> np.ndarray:
-    """For each step, the position of its clock in `clocks`, or else of its line in `calendar_lines`."""
-    graph = space.graph
-    position = {timing: k for timings in (graph.clocks, graph.calendar_lines) for k, timing in enumerate(timings)}
-    of_rule = [position.get(rule.clock or rule.line, EXPONENTIAL) for rule in space.rules]
-    return np.array(of_rule, dtype=int)[space.rule[steps.kept]]
-
-
-def restarts(space: StateSpace, steps: Steps) -> sparse.csr_array:
-    """1 for each step and clock that it fires or resets."""
-    graph = space.graph
-    position = {clock: k for k, clock in enumerate(graph.clocks)}
-    pairs = {
-        (k, position[c]) for k, rule in enumerate(space.rules) for c in (rule.clock, *rule.resets) if c in position
-    }
-    where = np.array(sorted(pairs), dtype=int).reshape(-1, 2).T
-    return sparse.csr_array((np.ones(len(pairs)), tuple(where)), (len(space.rules), len(position)))[
-        space.rule[steps.kept]
-    ]
-
-
-def appointments(binding: Binding) -> list[Appointment]:
-    timings = [line.timing for line in binding.graph.calendar_lines if isinstance(line.timing, Calendar)]
-    return [
-        Appointment(
-            as_meant(binding.number(timing.first)),
-            as_meant(binding.number(timing.period)) if timing.period else None,
-        )
-        for timing in timings
-    ]
-
-
-def delay_arguments(binding: Binding, clock: Clock) -> tuple[str, float, float, float]:
-    """As `solvers.delays.Delay` takes them."""
-    first, second = [*(as_float(binding.number(argument)) for argument in clock.arguments), 0.0][:2]
-    return "gamma" if clock.family == "erlang" else clock.family, first, second, as_float(binding.number(clock.shift))
 
 
 def overlap_error(space: StateSpace, state: int, running: Clock, other: Clock) -> RelError:
@@ -90,7 +49,7 @@ def make_process(space: StateSpace, steps: Steps, tolerance: float) -> Process:
     if not on_calendar.any():
         return _regenerative(space, steps, timer, tolerance)
     if (is_delay := (timer != EXPONENTIAL) & ~on_calendar).any():
-        delay, line = graph.clocks[timer[is_delay][0]], graph.calendar_lines[timer[on_calendar][0]]
+        delay, line = graph.clocks[timer[is_delay][0]], space.rules[space.rule[steps.kept][on_calendar][0]].line
         message = f"calendar steps together with a general delay (line {delay.span.line}) have no exact solution here"
         raise Declined(message, line.timing_span, SIMULATE)
     if steps.size > limits.CALENDAR_STATES:
@@ -120,9 +79,9 @@ def _ageing(space: StateSpace, steps: Steps, timer: np.ndarray, tolerance: float
     if steps.size > limits.AGEING_STATES:
         message = f"a model that changes with `time` is solved up to the limit of {limits.AGEING_STATES:,} states"
         raise Declined(f"{message}, and this has {steps.size:,}", line.timing_span, SIMULATE)
-    schedule, lines = appointments(space.binding), np.unique(timer[timer != EXPONENTIAL])  # others never fire here
-    timer = np.where(timer == EXPONENTIAL, timer, np.searchsorted(lines, timer))
-    system = System(steps, timer, [schedule[line] for line in lines], changes_of(space, steps))
+    firing = {line for each in np.unique(timer[timer != EXPONENTIAL]).tolist() for line in steps.lines_of(each)}
+    schedule = [each if line in firing else NEVER for line, each in enumerate(appointments(space.binding))]
+    system = System(steps, timer, schedule, changes_of(space, steps))
     return AgeingProcess(system, tolerance, no_long_run(line))
 
 
@@ -165,7 +124,7 @@ def dropped_delays(space: StateSpace) -> list[tuple[Clock, int, int]]:
     from reldsl.solvers.delays.blocks import carried_delays, running_delays
 
     graph, steps = space.graph, space.steps
-    timer = np.where(space.steps_where(lambda rule: rule.clock), timers(space, steps), EXPONENTIAL)
+    timer = delay_timers(space, steps)
     enabled = running_delays(steps, timer, len(graph.clocks))
     lost = sparse.coo_array(enabled[steps.source] - carried_delays(steps, enabled, restarts(space, steps)))
     found = {
@@ -186,23 +145,9 @@ def keeps_time(space: StateSpace, steps: Steps) -> bool:
 
     clocks = space.graph.clocks
     is_fixed = np.array([clock.family == "fixed" for clock in clocks] + [False])
-    timer = np.where(space.steps_where(lambda rule: rule.clock)[steps.kept], timers(space, steps), EXPONENTIAL)
+    timer = delay_timers(space, steps)
     carried = carried_delays(steps, running_delays(steps, timer, len(clocks)), restarts(space, steps))
     is_shift = ~is_fixed[timer] & (carried @ is_fixed[:-1] == 0)
     ticks, shifts = steps.out_of_each(is_fixed[timer]), steps.out_of_each(is_shift)
     classes = closed_classes(steps.rates(), steps.out_of_each(steps.target == STOPPED))
     return any(ticks[states].any() and not shifts[states].any() for states in classes)
-
-
-def corners(binding: Binding, is_clockwork: bool) -> list[Appointment]:
-    """The first instants at which a delay from the start can make a jump or a corner; all of them for a clockwork."""
-    found, fixed = [], []
-    for clock in binding.graph.clocks:
-        shift = as_decimal(binding.number(clock.shift))
-        ends = [as_decimal(binding.number(end)) for end in clock.arguments if clock.family in ("fixed", "uniform")]
-        found += [Appointment(shift + end) for end in ends or [Fraction(0)]]
-        fixed += [shift + ends[0]] if clock.family == "fixed" else []
-    if is_clockwork:
-        tick = common_tick(fixed)
-        found.append(Appointment(tick, tick))
-    return found

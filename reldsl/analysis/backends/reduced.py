@@ -13,15 +13,17 @@ import numpy as np
 
 from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.flat import affordable_states, modest_states
-from reldsl.analysis.backends.likeliest import LikeliestChain
+from reldsl.analysis.backends.likeliest import LikeliestChain, Returns
 from reldsl.analysis.backends.processes import check_one_off_steps
 from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat import lumping
+from reldsl.compiler.flat.faults import OutcomeLimitError
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.structure.likeness import LikeBlocks, is_invariant, like_blocks, renamed
 from reldsl.compiler.structure.lumping_tables import likeness_tables
+from reldsl.compiler.timing.simultaneous import stop_for_generation
 from reldsl.errors import Declined, LimitError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr, const, make, walk
 from reldsl.solvers.accuracy import LIKELIEST, TINY, Curve, Estimate, join_methods
@@ -60,9 +62,10 @@ class Listing:
 
     def _space(self, most: int, threshold: float) -> StateSpace:
         binding = self._owner.binding
+        stop = stop_for_generation(binding.graph, self._stop)
         like = likeness_tables(binding.graph, self._classes) if self._classes else None
         try:
-            space = compile_space(binding, most, self._stop, like=like, threshold=threshold)
+            space = compile_space(binding, most, stop, like=like, threshold=threshold)
             check_one_off_steps(space)
             return space
         finally:
@@ -75,7 +78,13 @@ class Listing:
         return "like parts counted" if self._classes else ""
 
     def _whole(self, most: int) -> Chain:
-        return Chain(self._space(most, 0.0), self._stop, self._owner.tolerance, self._span, self._reduction)
+        space = self._space(most, 0.0)
+        if space.graph.clocks:
+            from reldsl.compiler.timing.first_lives import are_first_lives, with_delays_in_time
+
+            if are_first_lives(space, space.steps_until(self._stop, self._span)):
+                space = with_delays_in_time(space)
+        return Chain(space, self._stop, self._owner.tolerance, self._span, self._reduction)
 
     @cached_property
     def _budget(self) -> int:
@@ -86,20 +95,26 @@ class Listing:
         """None if that takes too many states."""
         try:
             space = self._space(self._budget, threshold)
-        except LimitError:
+        except LimitError as error:
+            if isinstance(error, OutcomeLimitError) and not self._rounds:
+                raise
             self._too_deep = threshold
             return None
         self._rounds.append((threshold, space.size))
         if not space.lost.any():
             return Chain(space, self._stop, self._owner.tolerance, self._span, self._reduction)
         reduction = join_methods(self._reduction, f"{LIKELIEST} {space.size:,} states")
-        return LikeliestChain(space, self._stop, self._owner.tolerance, self._span, reduction, self._owner.way_back)
+        return LikeliestChain(space, self._stop, self._owner.tolerance, self._span, reduction, self._owner.returns)
 
     def deepen_for(self, values: Any, errors: Any, tolerance: float) -> bool:
         """Takes more states if these errors are too large. False if they are not, or if there is no room for more."""
         with np.errstate(all="ignore"):
             shortfall = float(np.nan_to_num(np.divide(errors, tolerance * np.abs(values) + TINY), posinf=1e30).max())
         while shortfall > 1 and isinstance(self.chain, LikeliestChain):
+            if refusal := self.chain.refusal:
+                if self._complete():
+                    return True
+                raise refusal
             threshold, size = self._rounds[-1]
             slope = 0.5  # of the logarithm of the states against that of the threshold
             if len(self._rounds) > 1:
@@ -133,15 +148,8 @@ class Reduced:
         self._counted_from = counted_from or COUNTED_FROM
         self.binding, self.tolerance, self.max_states = binding, tolerance, max_states
         self._listings: dict[tuple[tuple[LikeBlocks, ...], Expr], Listing | Ties | LimitError] = {}
-        self._ways_back: dict[tuple[tuple[int, ...], Expr], float] = {}
+        self.returns = Returns(binding)
         self._for_question: dict[tuple[Expr, ...], Listing] = {}
-
-    def way_back(self, home: list[int], stop: Expr) -> float:
-        from reldsl.analysis.simulation.returns import longest_way_back
-
-        if (tuple(home), stop) not in self._ways_back:
-            self._ways_back[tuple(home), stop] = longest_way_back(self.binding, home, stop)
-        return self._ways_back[tuple(home), stop]
 
     @cached_property
     def classes(self) -> list[LikeBlocks]:
@@ -222,4 +230,5 @@ class Reduced:
 
     def curve(self, questions: Sequence[Question], moments: Moments, span: Span, floor: float = 0.0) -> Curve:
         """A value below `floor` need only be as accurate as that."""
+        moments = replace(moments, floor=floor)
         return self._answer(questions, span, lambda chain, asked: chain.curve(asked, moments, span), floor)

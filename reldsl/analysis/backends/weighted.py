@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from reldsl.analysis.backends.processes import appointments, corners
 from reldsl.analysis.questions import Question
 from reldsl.compiler.ageing.courses import Courses
 from reldsl.compiler.ageing.separation import Separator
 from reldsl.compiler.binding import Binding
+from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import Declined, RelError, Span
 from reldsl.language.expressions.calculus import derivative
 from reldsl.language.expressions.expr import ELAPSED, FLOW, ONE, UNDEFINED, Expr, walk
@@ -23,6 +24,7 @@ from reldsl.solvers.moments import Moments
 from reldsl.solvers.quadrature import integrate
 
 Ask = Callable[[Question, Moments], Curve]
+SharpTimes = Callable[[Expr, Fraction], Iterable[Fraction]]  # of a reward's curve, up to an end
 
 _AIM = 1e-7
 _SHORTEST = 1e-9  # of the horizon
@@ -31,7 +33,8 @@ _SHORTEST = 1e-9  # of the horizon
 class Weighted:
     """`ask` answers for a reward without `time`."""
 
-    def __init__(self, binding: Binding, ask: Ask, tolerance: float, span: Span) -> None:
+    def __init__(self, binding: Binding, ask: Ask, sharp_times: SharpTimes, tolerance: float, span: Span) -> None:
+        self._sharp_times = sharp_times
         self._binding, self._ask, self._tolerance, self._span = binding, ask, tolerance, span
         self._methods: list[Curve] = []
 
@@ -65,14 +68,13 @@ class Weighted:
 
     def _total(self, course: Expr, reward: Expr, ends: list[Fraction]) -> Curve:
         weight, last = self._courses(course), max(ends)
-        marks = [*appointments(self._binding), *corners(self._binding, is_clockwork=False)]
-        changes = [*weight.edges(Fraction(0), last), *self._changes_of_rates(last)]
-        edges = sorted({Fraction(0), *ends, *instants(marks, Fraction(0), last), *changes})
+        changes = [*weight.edges(Fraction(0), last), *self._changes_of_rates(last), *self._sharp_times(reward, last)]
+        edges = sorted({Fraction(0), *ends, *instants(appointments(self._binding), Fraction(0), last), *changes})
         rows = [bisect_left(edges, end) for end in ends]
         if self._counts_instants(reward):
-            values, errors = self._by_parts(course, reward, edges)
+            values, errors = self._by_parts(course, reward, edges, min(ends))
         else:
-            values, errors = self._integrals(weight, Question("at", reward), edges)
+            values, errors = self._integrals(weight, Question("at", reward), edges, min(ends))
         return Curve(values[rows], errors[rows], "quadrature", _AIM)
 
     def _changes_of_rates(self, end: Fraction) -> list[Fraction]:
@@ -81,12 +83,14 @@ class Weighted:
         courses: dict[Expr, Span | None] = {c: span for each, span in weights.items() for c in separated(each, span)}
         return Courses(self._binding, courses).edges(Fraction(0), end)
 
-    def _integrals(self, weight: Courses, question: Question, edges: list[Fraction]) -> tuple[np.ndarray, np.ndarray]:
+    def _integrals(
+        self, weight: Courses, question: Question, edges: list[Fraction], first_end: Fraction
+    ) -> tuple[np.ndarray, np.ndarray]:
         """From the first edge to each."""
         if len(edges) == 1:
             return np.zeros((1, 1)), np.zeros((1, 1))
         shortest = _SHORTEST * float(edges[-1]) * len(edges) ** 1.5
-        found = integrate(lambda moments: self._weighed(weight, question, moments), edges, shortest, self._tolerance)
+        found = integrate(partial(self._weighed, weight, question), edges, first_end, shortest, self._tolerance)
         return np.pad(found[0], ((1, 0), (0, 0))), np.pad(found[1], ((1, 0), (0, 0)))
 
     def _counts_instants(self, reward: Expr) -> bool:
@@ -95,7 +99,9 @@ class Weighted:
         has_set_times = graph.calendar_lines or any(clock.family == "fixed" for clock in graph.clocks)
         return bool(reward.uses & FLOW and has_set_times)
 
-    def _by_parts(self, course: Expr, reward: Expr, edges: list[Fraction]) -> tuple[np.ndarray, np.ndarray]:
+    def _by_parts(
+        self, course: Expr, reward: Expr, edges: list[Fraction], first_end: Fraction
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The integral of g dN is g N, less that of N dg. Where g jumps, dg has that jump."""
         slope = derivative(self._binding.exact(course), ELAPSED)
         if slope is UNDEFINED or any(part.op == "hazard" for part in walk(course)):
@@ -105,7 +111,7 @@ class Weighted:
         before, now, after = (weight.values(times * shift, 0 * times).T for shift in (1 - 1e-14, 1, 1 + 1e-14))
         counted = self._ask(total, Moments.exactly(edges))
         self._methods.append(counted)
-        values, errors = self._integrals(self._courses(slope), total, edges)
+        values, errors = self._integrals(self._courses(slope), total, edges, first_end)
         values, errors = now * counted.values - values, errors + np.abs(now) * counted.errors
         rises = [np.where(np.abs(b - a) > 1e-10 * np.abs(now), b - a, 0) for a, b in ((before, now), (now, after))]
         if rises[0].any():

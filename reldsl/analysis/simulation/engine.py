@@ -68,7 +68,7 @@ class Probe(NamedTuple):
     horizon: int
     end: float
     watch: np.ndarray  # the programs of the reward per time, of the stop and of the head start
-    flows: np.ndarray  # the programs of each flow's factor, start and end
+    flows: np.ndarray  # the programs of each flow's factor, start and end, and the most that one step counts
     counted: np.ndarray  # how often each flow counts each rule
     trap_keys: np.ndarray
     trap_values: np.ndarray
@@ -150,17 +150,25 @@ def simulate_runs(
             outcome, culprit = _settle(0, tables, instants, work, dynamics, probe, due, counts, random)
             if outcome != DONE:
                 return outcome, events, culprit, culprit
-        due[:] = np.inf
+        due[:], counts[:] = np.inf, 0
         now, value, early, count, running, last_line = 0.0, 0.0, 0.0, 0, 0, -1
         shift = random.random() * end / 8 if horizon == STEADY else 0.0  # so that a cycle is met at a random phase
         opens, closes = (shift + end / 4, shift + end) if horizon == STEADY else (0.0, end)
         early_opens = shift + end / 8 if horizon == STEADY else 0.0
+        is_tied = False  # another timer is due at the instant of the last step, so this state may be none
         while True:
-            stops = step.value_of(watch[1], tables, work)
+            for flow in range(0 if is_tied else len(flows)):
+                if factors[flow] != 0 and counts[flow] > 0:
+                    amount = min(counts[flow], flows[flow, 3]) * factors[flow]
+                    amount *= step.value_of(flows[flow, 2], tables, work)
+                    value += amount if now >= opens else 0.0
+                    early += amount if early_opens <= now < opens else 0.0
+                counts[flow] = 0
+            stops = 0.0 if is_tied else step.value_of(watch[1], tables, work)
             if stops != 0:
                 value += stops * step.value_of(watch[2], tables, work) if count == 0 else 0 * stops
                 break
-            if horizon == FOR_EVER and count % 32 == 0 and len(trap_keys):
+            if horizon == FOR_EVER and not is_tied and count % 32 == 0 and len(trap_keys):
                 key = state_key(registers, width)
                 position = min(int(np.searchsorted(trap_keys, key)), len(trap_keys) - 1)
                 if trap_keys[position] == key:
@@ -212,6 +220,9 @@ def simulate_runs(
                 is_tie = winner >= 0 and abs(due[timer] - soonest) <= _SAME_INSTANT * soonest
                 if due[timer] < soonest and not is_tie:
                     soonest, winner = due[timer], timer
+            if is_tied and soonest > now * (1 + _SAME_INSTANT):
+                is_tied = False
+                continue
             if total > 0 and soonest > now * (1 + _SAME_INSTANT):
                 arrival = now + random.standard_exponential() / total
                 if arrival < soonest:
@@ -259,9 +270,9 @@ def simulate_runs(
                 continue
             now, count = soonest, count + 1
             last_line = timing[chosen, 1] if winner >= 0 else -1
-            for flow in range(len(flows)):
-                may_count = instants is not None or probe.counted[flow, chosen] > 0
-                factors[flow], counts[flow] = step.value_of(flows[flow, 1], tables, work) if may_count else 0.0, 0
+            for flow in range(0 if is_tied else len(flows)):
+                may_count = instants is not None or winner >= 0 or probe.counted[flow, chosen] > 0
+                factors[flow] = step.value_of(flows[flow, 1], tables, work) if may_count else 0.0
                 if factors[flow] != 0:
                     factors[flow] *= step.value_of(flows[flow, 0], tables, work)
             work.trail[0, 0] = 1
@@ -273,13 +284,11 @@ def simulate_runs(
                 outcome, culprit = _settle(stage, tables, instants, work, dynamics, probe, due, counts, random)
                 if outcome != DONE:
                     return outcome, events, culprit, culprit
+            is_tied = False
             if winner >= 0:
                 due[winner] = np.inf
-            for flow in range(len(flows)):
-                if factors[flow] != 0 and counts[flow] > 0:
-                    amount = counts[flow] * factors[flow] * step.value_of(flows[flow, 2], tables, work)
-                    value += amount if now >= opens else 0.0
-                    early += amount if early_opens <= now < opens else 0.0
+                for k in range(running):
+                    is_tied = is_tied or due[active[k]] <= now * (1 + _SAME_INSTANT)
         if value != value:
             return UNDEFINED, events, 0, 0
         events, scan = events + count + 1, scan + 1

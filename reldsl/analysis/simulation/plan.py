@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reldsl import limits
-from reldsl.analysis.backends.processes import appointments, delay_arguments, no_long_run
+from reldsl.analysis.backends.processes import no_long_run
 from reldsl.analysis.questions import Question, checked_time, event_counts, question_of, reward_of
 from reldsl.analysis.simulation import engine
 from reldsl.analysis.simulation.engine import Probe, Timing
@@ -21,6 +21,7 @@ from reldsl.compiler.flat.bytecode import Assembler, int_table
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.flat.tables import Compiled, compile_rules
+from reldsl.compiler.timing.timers import appointments, delay_arguments
 from reldsl.errors import LimitError, RelError, Span
 from reldsl.language.expressions.expr import FLOW, ONE, TIME, ZERO, Expr
 from reldsl.language.expressions.rewards import split_flows, time_of
@@ -86,11 +87,13 @@ def _programs(
     watch = [assembler.program(part) for part in (parts.pop(None, ZERO), question.stop, question.head_start)]
     graph, flows = binding.graph, [flow for flow in parts if flow]
     programs = [[assembler.program(part) for part in (parts[flow], *(flow.args or (ONE, ONE)))] for flow in flows]
+    for own, flow in zip(programs, flows):
+        own.append(2**62 if flow.op == "event" else 1)
     counted = np.zeros((len(flows), len(graph.flat.rules) + 1), dtype=np.int32)
     for row, flow in zip(counted, flows):
         counts = event_counts(flow, [*graph.rules, *graph.now_rules]) if flow.op == "event" else [1] * len(graph.rules)
         row[: len(counts)] = counts
-    return np.array(watch), int_table(programs, 3), counted
+    return np.array(watch), int_table(programs, 4), counted
 
 
 def timing_of(binding: Binding) -> Timing:

@@ -55,7 +55,7 @@ class _Runner:
         if start is not None:
             tables = tables._replace(origin=start)
             instants = instants and instants._replace(starts=instants.starts[:0])
-        no_flows = np.zeros((0, 3), dtype=np.int64), np.zeros((0, len(tables.rules)), dtype=np.int32)
+        no_flows = np.zeros((0, 4), dtype=np.int64), np.zeros((0, len(tables.rules)), dtype=np.int32)
         probe = Probe(horizon, math.inf, self._watch, *no_flows, np.zeros(0, dtype=np.int64), np.zeros(0), most_events)
         results = np.zeros((1, 2))
         outcome, *_ = engine.simulate_runs(tables, instants, work, self._timing, probe, None, self._random, results)

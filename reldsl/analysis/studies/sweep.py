@@ -296,8 +296,8 @@ def _solve_one_by_one(
             return
         for key, result in zip(keys, results):
             piece.values[key] = result.value
-            if result.warnings:
-                piece.problems.setdefault(key[1], []).extend(result.warnings)
+            if of_the_point := [found for found in result.warnings if found not in result.measure.warnings]:
+                piece.problems.setdefault(key[1], []).extend(of_the_point)
 
     fill(sorted(cells))
 

@@ -75,6 +75,13 @@ class Path:
         return make("mul", *moved)
 
 
+@dataclass(frozen=True, eq=False)
+class Tie(Path):
+    """The calendar lines of one instant. Unless rates age, it stands for every such path that has its events."""
+
+    number: int  # a position in the `ties` of the state space
+
+
 Step = Rule | Path
 
 

@@ -47,6 +47,7 @@ class StateSpace:
     stop: Expr = ZERO  # the states in which this holds were not left
     is_whole: bool = True
     is_lumped: bool = False
+    ties: Sequence[frozenset[int]] = ()  # as for `Steps`
 
     @property
     def graph(self) -> ModelGraph:
@@ -138,7 +139,12 @@ class StateSpace:
 
     @cached_property
     def steps(self) -> Steps:
-        return Steps(self.initial, self.source, self.target, self.weight)
+        return Steps(self.initial, self.source, self.target, self.weight, ties=self.ties)
+
+    def steps_until(self, stop: Expr, span: Span | None) -> Steps:
+        """Those that can be taken before the stop holds."""
+        is_whole = stop is ZERO and not self.graph.keeps_unreachable  # every generated state is reachable
+        return self.steps if is_whole else self.steps.until(self.holds(stop, span))
 
     @cached_property
     def transition_count(self) -> int:

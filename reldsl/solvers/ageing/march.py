@@ -219,7 +219,7 @@ class March:
         due = due_at(system.appointments, self.time)
         if not due:
             return
-        own = np.isin(system.timer, due)
+        own = np.isin(system.timer, self._steps.timers_for(due))
         if due not in self._firings or system.changes.weights[own][:, 1:].nnz:
             weights, faults = system.changes.at(float(self.time), np.zeros(1))
             is_taken = own & (self.shares > 0)[self._steps.source]

@@ -17,7 +17,7 @@ import numpy as np
 from reldsl.errors import AccuracyError, Declined
 from reldsl.solvers.accuracy import Estimate
 from reldsl.solvers.calendar.process import CalendarProcess
-from reldsl.solvers.calendar.schedule import Appointment, common_tick, in_step
+from reldsl.solvers.calendar.schedule import NEVER, Appointment, common_tick, in_step
 from reldsl.solvers.steps import Reward, Steps
 
 _METHOD = "average over the drift between two periods"
@@ -95,7 +95,7 @@ class DriftingCalendar(CalendarProcess):
 def _from(time: Fraction, appointment: Appointment) -> Appointment:
     """As seen from that time. One that is over is never due."""
     period = appointment.period
-    return Appointment(period - (time - appointment.first) % period, period) if period else Appointment(Fraction(-1))
+    return Appointment(period - (time - appointment.first) % period, period) if period else NEVER
 
 
 def _tick(appointments: Sequence[Appointment]) -> Fraction:

@@ -22,8 +22,8 @@ def firing(steps: Steps, timer: np.ndarray, due: Sequence[int], weights: np.ndar
     """A line fires only if it was enabled before the instant too, which is in the row's own state."""
     n, weights = steps.size + 1, steps.weight if weights is None else weights
     moves, counts = sparse.eye_array(n, format="csr"), sparse.csr_array((n, len(timer)))
-    for line in due:
-        own = np.flatnonzero(timer == line)
+    for turn in steps.timers_for(due):
+        own = np.flatnonzero(timer == turn)
         source = steps.source[own]
         is_enabled = np.bincount(source, minlength=n) > 0
         enabled, idle = (sparse.diags_array(1.0 * mask, format="csr") for mask in (is_enabled, ~is_enabled))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from reldsl.solvers.moments import Moments
 
 _FEW_TURNS = 2_000  # of the longest period
 _SIMPLE = 100  # the smaller term of a ratio
+_COUNTLESS = 10**10  # turns
+_MOST_MEETINGS = 4_096
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,48 @@ class Appointment:
         start = max(0, (after - self.first) // self.period + 1)
         stop = max(0, (until - self.first) // self.period + 1)
         return range(start, stop)
+
+    def shared_with(self, other: Appointment) -> Appointment | None:
+        """The instants at which both are due; None if there are none."""
+        if not (self.period and other.period):
+            once, rest = (other, self) if self.period else (self, other)
+            return once if rest.is_due(once.first) else None
+        tick = common_tick([self.period, other.period])
+        gap, own, others = (other.first - self.first) / tick, int(self.period / tick), int(other.period / tick)
+        if gap.denominator > 1:
+            return None
+        turn, period = int(gap) * pow(own, -1, others) % others, others * self.period
+        first = self.first + turn * self.period
+        return Appointment(first + period * max(0, math.ceil((other.first - first) / period)), period)
+
+    def covers(self, other: Appointment) -> bool:
+        """Whether it is due whenever the other is."""
+        return self.is_due(other.first) and (not other.period or bool(self.period and other.period % self.period == 0))
+
+
+NEVER = Appointment(Fraction(-1))
+
+
+def due_together(appointments: Sequence[Appointment]) -> list[frozenset[int]]:
+    """The sets of positions that are due at some instant, but for those that first meet after countless turns."""
+    distinct = list(dict.fromkeys(appointments))
+    late = _COUNTLESS * max((max(each.first, each.period or 0) for each in distinct), default=0)
+    found, known = list(distinct), set(distinct)
+    for meeting in found:
+        for other in distinct if meeting.period else ():
+            shared = other.period and meeting.shared_with(other)
+            if shared and shared.first <= late and shared not in known:
+                found.append(shared)
+                known.add(shared)
+        if len(found) > len(distinct) + _MOST_MEETINGS:
+            message = f"the calendar's lines meet in more than the limit of {_MOST_MEETINGS:,} ways"
+            raise AccuracyError(message, hint="round the periods to multiples of one another, or use `reldsl simulate`")
+    lines: dict[Appointment, list[int]] = {each: [] for each in distinct}
+    for position, each in enumerate(appointments):
+        lines[each].append(position)
+    repeating = [each for each in distinct if each.period]
+    covering = ({each for each in [*repeating, meeting] if each.covers(meeting)} for meeting in found)
+    return list(dict.fromkeys(frozenset(k for each in due for k in lines.get(each, ())) for due in covering))
 
 
 def common_period(appointments: Sequence[Appointment]) -> Fraction | None:
@@ -97,13 +142,15 @@ def repeats_soon(periods: Collection[Fraction]) -> bool:
 
 
 def in_step(periods: Iterable[Fraction]) -> list[list[Fraction]]:
-    """The periods, in groups of those that are simple fractions of one another."""
-    groups: list[list[Fraction]] = []
-    for period in sorted(set(periods)):
-        for group in groups:
-            if min((period / group[0]).as_integer_ratio()) <= _SIMPLE:
-                group.append(period)
-                break
-        else:
-            groups.append([period])
-    return groups
+    """The periods, in groups that repeat soon. Those that meet most often are the first to be put together."""
+    groups = {period: [period] for period in sorted(set(periods))}
+    for short, long in sorted(combinations(groups, 2), key=lambda pair: phases_between(*pair)):
+        is_apart, joined = groups[short] is not groups[long], sorted([*groups[short], *groups[long]])
+        if is_apart and (long / short).denominator <= _SIMPLE and repeats_soon(joined):
+            groups |= dict.fromkeys(joined, joined)
+    return [group for period, group in groups.items() if period == group[0]]
+
+
+def phases_between(first: Fraction, second: Fraction) -> int:
+    """How finely two periods cover each other's phases before they repeat."""
+    return math.prod((first / second).as_integer_ratio())

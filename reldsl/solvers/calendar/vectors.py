@@ -146,7 +146,9 @@ class LargeCalendar:
     def _closed(self) -> list[np.ndarray]:
         """The classes that it may end in."""
         steps = self._steps
-        recurs = np.array([each.period is not None for each in self._appointments] + [True])[self._timer]
+        repeating = {line for line, each in enumerate(self._appointments) if each.period}
+        timers = range(self._timer.max() + 1)
+        recurs = np.array([*(steps.lines_of(timer) <= repeating for timer in timers), True])[self._timer]
         rates = steps.rates(recurs)
         is_live = reachable(rates, self._when_settled.shares > 0)
         classes = closed_classes(rates, steps.out_of_each(recurs & (steps.target == STOPPED)))

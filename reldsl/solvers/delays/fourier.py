@@ -93,8 +93,8 @@ class _Series:
         k = np.arange(len(self.coefficients))
         weights = special.erfc(12 * (k / len(k) - 0.5)) * np.where(k, 1, 0.5) / self.line.period
         filtered = weights[:, None] * self.coefficients
-        chunks = np.array_split(times / self.line.period, 1 + len(times) * len(k) // 2_000_000)
-        sums = np.concatenate([np.exp(2j * np.pi * (np.outer(part, k) % 1)) @ filtered for part in chunks])
+        chunks = np.array_split(times / self.line.period, 1 + len(times) * filtered.size // 20_000_000)
+        sums = np.concatenate([_fourier_sums(filtered, turns) for turns in chunks])
         return sums.real * self._growth(times)
 
     def beside(self, times: np.ndarray, sides: np.ndarray) -> np.ndarray:
@@ -110,6 +110,17 @@ class _Series:
 
     def _growth(self, times: np.ndarray) -> np.ndarray:
         return np.exp(self.line.damping * times / self.line.period)[:, None]
+
+
+def _fourier_sums(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Over k, of coefficients[k] exp(2 pi i k turn). By blocks of terms, which takes far fewer exponentials."""
+    width = math.isqrt(len(coefficients))
+    padded = np.pad(coefficients, ((0, -len(coefficients) % width), (0, 0)))
+    blocks = padded.reshape(-1, width, padded.shape[1])
+    within, between = (
+        np.exp(2j * np.pi * (np.outer(turns, k) % 1)) for k in (np.arange(width), width * np.arange(len(blocks)))
+    )
+    return np.einsum("tb,tbf->tf", between, np.tensordot(within, blocks, (1, 1)))
 
 
 class Inversion:
@@ -133,14 +144,14 @@ class Inversion:
         line = Line(period, terms)
         return _Series(line, self._transform(line))
 
-    def invert(self, times: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    def invert(self, times: np.ndarray, tolerance: float, floor: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The values at positive times and their errors, both (times, functions). An unknown error is infinite."""
         octaves = np.ceil(np.log2(times))
         found = []
         with progress.task("Inverting transforms", len(times)) as advance:
             for octave in np.unique(octaves):
                 line = Line(4 * 2.0**octave, 0, _DAMPING, (_PROBE,))
-                found.append(self._on_line(line, times[octaves == octave], tolerance))
+                found.append(self._on_line(line, times[octaves == octave], tolerance, floor))
                 advance(int((octaves <= octave).sum()))
         order = np.argsort(np.argsort(octaves, kind="stable"))
         values, errors = (np.concatenate(parts)[order] for parts in zip(*found))
@@ -161,7 +172,9 @@ class Inversion:
         probe = tilts[beyond[best].argmin()]
         return self._on_line(Line(period, 0, tilts[best], (probe,)), times, tolerance)
 
-    def _on_line(self, line: Line, times: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    def _on_line(
+        self, line: Line, times: np.ndarray, tolerance: float, floor: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Doubles the terms until each value settles, and keeps the best of each."""
         terms, unresolved = self._resolution(line.period, tolerance)
         left, right = self._nearest_corners(times)
@@ -176,7 +189,7 @@ class Inversion:
             values = np.where(error < errors, estimate, values)
             errors = np.fmin(error, errors)
             terms *= 2
-            is_unsettled = errors > np.maximum(tolerance * np.abs(values) / 4, noise)
+            is_unsettled = errors > np.maximum(tolerance * np.maximum(np.abs(values), floor) / 4, noise)
             if not is_unsettled.any() or terms > self._most_terms:
                 return values, np.nan_to_num(errors + noise + unresolved * np.abs(values), nan=np.inf, posinf=np.inf)
 

@@ -106,7 +106,9 @@ class Lattice:
         by_rate, by_firing = shrink(self._entering[:, :n]), shrink(self._entering)
         emptying = shrink(sparse.csr_array((np.ones(epochs.channels), (epochs.state_of, np.arange(epochs.channels)))))
         cell_of = np.floor(times / float(self._tick) * (1 + 1e-14)).astype(int)
-        wanted = {int(cell): np.flatnonzero(cell_of == cell) for cell in np.unique(cell_of)}
+        order = np.argsort(cell_of, kind="stable")
+        cells_asked, firsts = np.unique(cell_of[order], return_index=True)
+        wanted = dict(zip(cells_asked.tolist(), np.split(order, firsts[1:])))
         values, noise = np.zeros((2, len(times), len(cumulative)))
 
         # A cell has one column for its first instant, and then those of each panel's points.

@@ -76,23 +76,29 @@ class RegenerativeProcess:
             return best
         shape = (len(moments.times), len(rewards))
         best, rows, failure = Curve(np.zeros(shape), np.full(shape, np.inf), ""), np.full(shape[0], True), None
-        for method in self._methods(float(moments.times.max())):
+        for method in self._methods(float(moments.times.max()), moments):
             try:
                 best = _best_of(best, rows, method(amounts, cumulative, moments.times[rows]))
             except AccuracyError as error:
                 failure = error
                 continue
             sizes = np.abs(best.values).max(axis=0) if moments.offsets.any() else np.abs(best.values)  # an integral's
-            rows = (best.errors > best.aim * sizes).any(axis=1)
+            rows = (best.errors > best.aim * np.maximum(sizes, moments.floor)).any(axis=1)
             if not rows.any():
                 break
         if failure and not best.method:
             raise failure
         return best
 
-    def _methods(self, end: float) -> list[Callable[[np.ndarray, np.ndarray, np.ndarray], Curve]]:
+    def _methods(self, end: float, moments: Moments) -> list[Callable[[np.ndarray, np.ndarray, np.ndarray], Curve]]:
         """Laplace inversion keeps the digits of small values, and steps take any number of jumps."""
-        by_transforms = partial(curve_by_transforms, self._epochs, tolerance=self._tolerance)
+        by_transforms = partial(
+            curve_by_transforms,
+            self._epochs,
+            tolerance=self._tolerance,
+            floor=moments.floor,
+            summed_until=moments.summed_until,
+        )
         if any(delay.family != "fixed" for delay in self._epochs.used_delays):
             return [by_transforms]
         from reldsl.solvers.delays.lattice import Lattice

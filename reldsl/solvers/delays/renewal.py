@@ -25,24 +25,35 @@ _TOLERANCE = 1e-7
 _AIM = 1e-6  # what can be had beside a corner
 _DRIFT = 2e-8  # relative; left of 0, the error of the quadrature adds up over the epochs
 _MOST_DENSE_POINTS = 200
+_FEW_POINTS = 4  # up to here, setting up a sparse solver takes far longer than solving
 
 
 def curve_by_transforms(
-    epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, times: np.ndarray, tolerance: float
+    epochs: Epochs,
+    amounts: np.ndarray,
+    cumulative: np.ndarray,
+    times: np.ndarray,
+    tolerance: float,
+    floor: float,
+    summed_until: float | None,
 ) -> Curve:
-    """A (T, m) curve for `amounts` (channels, m). At time 0, the rate of a delay's firings has an infinite error."""
+    """A (T, m) curve for `amounts` (channels, m). At time 0, the rate of a delay's firings has an infinite error.
+
+    `floor` and `summed_until` are as for `Moments`.
+    """
     size = epochs.steps.size
-    tolerance = max(tolerance, _TOLERANCE)
+    tolerance, floor = max(tolerance, _TOLERANCE), floor / 100  # a product of many such values must hold too
     values, errors = np.zeros((2, len(times), len(cumulative)))
     values[:] = np.where(cumulative, 0, epochs.steps.initial @ amounts[:size])
     errors[:] = np.where(~cumulative & amounts[size:].any(axis=0), np.inf, 0)  # a density may have a pole at 0
     later = times > 0
     if later.any():
         inversion = _inversion(epochs, amounts, cumulative, skips_first=False)
-        values[later], errors[later] = inversion.invert(times[later], tolerance)
+        values[later], errors[later] = inversion.invert(times[later], tolerance, floor)
     for column in range(len(cumulative)):
         found, doubts = values[:, column], errors[:, column]
-        is_short = later & ~(doubts <= tolerance * np.abs(found))
+        sizes = np.abs(found) if summed_until is None else _size_in_a_sum(np.abs(found), times, summed_until)
+        is_short = later & ~(doubts <= tolerance * np.maximum(sizes, floor))
         if not is_short.any():
             continue
         is_rate_of_firings = not cumulative[column] and amounts[size:, column].any()
@@ -56,6 +67,13 @@ def curve_by_transforms(
     nil = 1e-9 if any(delay.corners for delay in epochs.used_delays) else 1e-30
     values[(np.abs(values) <= errors) & (errors < nil)] = 0
     return Curve(values, errors, "regeneration points by quadrature; Laplace inversion", _AIM)
+
+
+def _size_in_a_sum(sizes: np.ndarray, times: np.ndarray, first_end: float) -> np.ndarray:
+    """In an integral, the digits of a value far below an earlier one do not count."""
+    order = np.argsort(times)
+    summed = np.searchsorted(times[order], np.maximum(times, first_end), side="right") - 1
+    return np.maximum(sizes, np.maximum.accumulate(sizes[order])[summed] / 100)
 
 
 def _inversion(epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skips_first: bool) -> Inversion:
@@ -177,6 +195,11 @@ def _by_factors(
     """The same equations by sparse LU: for many points, and left of 0, where a leak is negative."""
     n, count = diagonal.shape
     result = np.full_like(diagonal, np.nan)
+    if n <= _FEW_POINTS:
+        systems = np.zeros((count, n, n), dtype=complex)
+        systems[:, pattern[1], pattern[0]], systems[:, range(n), range(n)] = -kernel.T, diagonal.T
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(systems, inflow.T[..., None])[..., 0].T
     where = tuple(np.append(ends, np.arange(n)) for ends in pattern[::-1])
     for column in range(count):
         from scipy.sparse.linalg import splu

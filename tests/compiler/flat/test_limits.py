@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+import reldsl
 from reldsl import limits
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat import explore
@@ -63,3 +64,10 @@ def test_max_states_is_advised_for_an_export_only_where_it_helps(cli, folder, mo
 def test_many_outcomes_within_the_limit_are_all_found(tries):
     space = space_of(spares(11), levels=0)
     assert (space.size, len(space.weight), space.weight.sum()) == (1 + 2**11, 2**11, pytest.approx(1))
+
+
+def test_spares_with_too_many_outcomes_are_refused_by_that_limit(monkeypatch):
+    monkeypatch.setattr(limits, "STEP_OUTCOMES", 100)
+    text = spares(20).replace("or d0", "or " + " or ".join(f"d{k}" for k in range(20)))
+    with pytest.raises(LimitError, match="limit of 100 outcomes"):
+        reldsl.loads(text).evaluate("unavailability")

@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from scipy.integrate import quad
 
 import reldsl
 from reldsl.analysis.backends import processes
@@ -49,3 +50,11 @@ def test_thousands_of_states_against_a_closed_form_and_the_simulator():
     assert model.evaluate("steady(n)") == near(3000 * mean_share_failed(0.01), 1e-8)
     found = model.simulate(["at(n, 250)"], runs=2000, confidence=0.999)["at(n, 250)"]
     assert found["low"] <= model.evaluate("at(n, 250)") <= found["high"]
+
+
+def test_tests_in_step_stay_so_among_periods_that_drift():
+    part = "component T(rate, T) {\nup ok\ndown hidden\nok -> hidden : rate\nhidden -> ok every T\n}\n"
+    parts = [f"part c{k} : T(1e-18, {period})" for k, period in enumerate([2000, 2184, 4373.7], 1)]
+    lines = ["part a : T(1e-5, 2190)", "part b : T(1e-5, 4380)", *parts, "up when (a or b) and c1 and c2 and c3"]
+    both = quad(lambda t: math.expm1(-1e-5 * (t % 2190)) * math.expm1(-1e-5 * t), 0, 4380, points=[2190])[0] / 4380
+    assert reldsl.loads(part + "\n".join(lines)).evaluate("unavailability") == near(both, 1e-8)

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import reldsl
@@ -24,3 +26,11 @@ def test_the_simulator_agrees(text, measure):
     model = reldsl.loads(text)
     found = model.simulate([measure], runs=400, confidence=0.999)[measure]
     assert found["low"] <= model.evaluate(measure) <= found["high"]
+
+
+def test_the_long_life_of_mirrors_in_series_needs_no_digits_in_its_far_tail(monkeypatch):
+    monkeypatch.delattr("reldsl.solvers.delays.renewal._refine")
+    lines = "up both, one\ndown lost\nboth -> one : 2e-6\none -> lost : 1e-6\none -> both after fixed(24)"
+    model = reldsl.loads(f"component M {{\n{lines}\n}}\npart m[1..2] : M\nup when all(m)")
+    of_one = 1 / 2e-6 / -math.expm1(-24e-6) + 1e6  # and each life is exponential, but for its first day
+    assert model.evaluate("mttf") == near(of_one / 2, 1e-7)

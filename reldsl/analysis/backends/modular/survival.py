@@ -136,7 +136,7 @@ class Survival:
         if self._may_never_stop():
             return Curve(np.full((1, 1), np.inf), np.zeros((1, 1)), _IN_SERIES, note="the goal may never be reached")
         chains = [(chain, count * n) for group, count in self._groups.items() for chain, n in group.chains()]
-        timeline = Timeline(chains, self._modules.tolerance)
+        timeline = Timeline(chains, self._modules.tolerance, is_monotone=True)
         return mean_life(lambda moments: self.chance(False, moments, floor=1.0), timeline, self._modules.tolerance)
 
     def _may_never_stop(self) -> bool:

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations, islice, product
 
 import numpy as np
 
 from reldsl.analysis.backends.chain import Chain
-from reldsl.analysis.backends.processes import appointments, corners
+from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import Declined
 from reldsl.solvers.accuracy import Curve, join_methods
-from reldsl.solvers.calendar.schedule import Appointment, common_period, in_step, instants, repeats_soon
+from reldsl.solvers.calendar.schedule import Appointment, common_period, in_step, instants, phases_between, repeats_soon
 from reldsl.solvers.moments import Moments
 from reldsl.solvers.quadrature import integrate
 
@@ -21,11 +22,18 @@ Members = list[tuple[Chain, int]]
 Apart = Mapping[Fraction, Moments | None]
 
 _MOST_PAIRS = 5_000_000  # of moments
+_FIRST_CORNERS = 1_000
+_DENSE_PHASES = 10**7  # between two periods, from which their being in step is bounded and not measured
+_AIM_IN_DRIFT = 1e-5
 
 
 class Timeline:
-    def __init__(self, chains: Iterable[tuple[Chain, int]], tolerance: float) -> None:
-        """Each chain comes with the number of modules that have it."""
+    def __init__(self, chains: Iterable[tuple[Chain, int]], tolerance: float, is_monotone: bool = False) -> None:
+        """Each chain comes with the number of modules that have it.
+
+        A curve that `is_monotone` has no peak to miss, so the quadrature may be left to find its later corners.
+        """
+        self._most_corners = _FIRST_CORNERS if is_monotone else None
         self._chains, self._tolerance = list(chains), tolerance
         self.shortest = 1 / (sum(count * chain.fastest for chain, count in self._chains) or 1.0)
         self.calendar = list({each for chain, _ in self._chains for each in appointments(chain.space.binding)})
@@ -33,13 +41,13 @@ class Timeline:
 
     def integrals(self, curve: InTime, ends: Sequence[Fraction], begin: Fraction = Fraction(0)) -> Curve:
         """From `begin` to each of the ends."""
-        marks = [
-            *self.calendar,
-            *(each for chain, _ in self._chains for each in corners(chain.space.binding, chain.is_clockwork)),
-        ]
-        changes = [edge for course in self.courses for edge in course.edges(begin, max(ends))]
-        edges = sorted({begin, *ends, *instants(marks, begin, max(ends)), *changes})
-        found = self._integrated(curve, edges if len(edges) > 1 else 2 * edges, self.shortest, False)
+        last = max(ends)
+        sharp = (time for chain, _ in self._chains for time in islice(chain.sharp_times(last), self._most_corners))
+        changes = [edge for course in self.courses for edge in course.edges(begin, last)]
+        edges = sorted(
+            {begin, *ends, *instants(self.calendar, begin, last), *changes, *(t for t in sharp if t > begin)}
+        )
+        found = self._integrated(curve, edges if len(edges) > 1 else 2 * edges, min(ends), self.shortest, False)
         position = {edge: k for k, edge in enumerate(edges)}
         rows = [position[end] for end in ends]
         values, errors = (np.concatenate([0 * part[:1], part])[rows] for part in (found.values, found.errors))
@@ -55,10 +63,24 @@ class Timeline:
             raise Declined(message, hint="write the cycle with `every`, or use `reldsl simulate`")
         periods = [chain.period for chain, _ in keepers if chain.period]
         groups = [periods] if repeats_soon(periods) else in_step(periods)
+        found = self._drifting(curve, keepers, groups)
+        for pair in (pair for two in combinations(groups, 2) for pair in product(*two)):
+            if phases_between(*pair) < _DENSE_PHASES and repeats_soon(pair):
+                together, apart = (self._drifting(curve, keepers, own) for own in ([pair], [pair[:1], pair[1:]]))
+                missed = 2 * np.abs(together.values - apart.values)
+            else:
+                missed = 4 * np.abs(found.values) / phases_between(*pair)
+            found = replace(found, errors=found.errors + missed, aim=max(found.aim, _AIM_IN_DRIFT))
+        return found
+
+    def _drifting(
+        self, curve: Callable[[Moments | None], Curve], keepers: Members, groups: Sequence[Sequence[Fraction]]
+    ) -> Curve:
+        """The average if the groups of periods, and each period outside them, met each other at every phase alike."""
         members = [[(chain, count) for chain, count in keepers if chain.period in group] for group in groups]
-        # Groups that drift through each other meet at every phase alike, so each is averaged on its own.
         several = [own for own in members if sum(count for _, count in own) > 1]
-        alone = {chain.period: None for own in members if own not in several for chain, _ in own if chain.period}
+        in_cycles = {chain.period for own in several for chain, _ in own}
+        alone = {chain.period: None for chain, _ in keepers if chain.period and chain.period not in in_cycles}
         if len(several) > 2:
             raise Declined("three or more periods never fall into step", hint="round them, or use `reldsl simulate`")
         if len(several) < 2:
@@ -88,10 +110,13 @@ class Timeline:
         repeating = list({each for chain, _ in members for each in appointments(chain.space.binding) if each.period})
         begin = max(each.first for each in repeating)
         shortest = 1 / (sum(count * chain.fastest for chain, count in members) or 1.0)
-        found = self._integrated(curve, [begin, *instants(repeating, begin, begin + period)], shortest, True)
+        edges = [begin, *instants(repeating, begin, begin + period)]
+        found = self._integrated(curve, edges, edges[-1], shortest, True)
         return replace(found, values=found.values[-1:] / float(period), errors=found.errors[-1:] / float(period))
 
-    def _integrated(self, curve: InTime, edges: Sequence[Fraction], shortest: float, is_settled: bool) -> Curve:
+    def _integrated(
+        self, curve: InTime, edges: Sequence[Fraction], first_end: Fraction, shortest: float, is_settled: bool
+    ) -> Curve:
         methods, aims = [], []
 
         def integrand(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
@@ -100,5 +125,5 @@ class Timeline:
             aims.append(found.aim)
             return np.broadcast_to(found.values, (len(moments), found.values.shape[1])), found.errors
 
-        values, errors = integrate(integrand, edges, shortest, self._tolerance, is_settled)
+        values, errors = integrate(integrand, edges, first_end, shortest, self._tolerance, is_settled)
         return Curve(values, errors, join_methods(*methods, "quadrature"), max(aims))
