@@ -11,7 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import reldsl
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 
 
 def example_path(name):

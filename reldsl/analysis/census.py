@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from reldsl.analysis.backends.flat import affordable_states
-from reldsl.analysis.backends.modular.pieces import Piece
-from reldsl.analysis.backends.modular.solver import Modular
+from reldsl.analysis.backends.modular.pieces import ModuleSolver
+from reldsl.analysis.backends.modular.solver import ModularBackend
 from reldsl.analysis.backends.reduced import TRIAL_STATES
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.lint import firing_lines, lint_lines
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import Declined, Diagnostic, LimitError, combined
 from reldsl.language.expressions.expr import ONE, ZERO
-from reldsl.language.graph import Requirement
+from reldsl.language.graph import Invariant
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Census:
     warnings: list[Diagnostic]
 
 
-def census(modular: Modular, is_thorough: bool) -> Census:
+def census(modular: ModularBackend, is_thorough: bool) -> Census:
     """Unless it `is_thorough`, a module's states are counted only if they are few."""
     dependencies = modular.modules.dependencies
     modules = dependencies.partition().modules
@@ -54,7 +54,7 @@ def census(modular: Modular, is_thorough: bool) -> Census:
     return Census(states, transitions, len(modules), warnings)
 
 
-def _all_states(piece: Piece, is_thorough: bool) -> StateSpace | None:
+def _all_states(piece: ModuleSolver, is_thorough: bool) -> StateSpace | None:
     binding, most = piece.reduced.binding, piece.reduced.max_states
     if binding.possible_states <= min(TRIAL_STATES, most):
         return piece.reduced.unlumped().chain.space
@@ -64,9 +64,9 @@ def _all_states(piece: Piece, is_thorough: bool) -> StateSpace | None:
         return None
 
 
-def _unmet(modular: Modular, requirement: Requirement) -> Diagnostic | None:
+def _unmet(modular: ModularBackend, requirement: Invariant) -> Diagnostic | None:
     dependencies = modular.modules.dependencies
-    violated = dependencies.settled(requirement.violated)
+    violated = dependencies.specialised(requirement.violated)
     is_violated = violated is ONE
     if violated is not ZERO and not is_violated:
         with suppress(Declined, LimitError):

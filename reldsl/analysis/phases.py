@@ -8,9 +8,10 @@ from reldsl import limits
 from reldsl.analysis.backends.processes import delay_arguments
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError, UsageError
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.arithmetic import is_whole
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, node, parameters_in
-from reldsl.language.graph import Clock, Flat, Instant, Line, ModelGraph, Rule, Variable
+from reldsl.language.graph import FlatModel, Instant, Line, ModelGraph, Rule, Variable
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def _constants(values: list[float]) -> list[Expr]:
 class _Rewriter:
     """Each clock gets a variable for the phases that have passed. A last `now` line clears it if the delay ends."""
 
-    def __init__(self, flat: Flat, phases: dict[Clock, _Phases]) -> None:
+    def __init__(self, flat: FlatModel, phases: dict[Clock, _Phases]) -> None:
         self._old, self._phases = flat, phases
         self._variables, self._lines = list(flat.variables), dict[Line, Line]()
         self._slots: dict[Clock, int] = {}
@@ -113,7 +114,7 @@ class _Rewriter:
         line = self._lines.setdefault(rule.line, replace(rule.line, timing=rate) if clock and rate else rule.line)
         return replace(rule, line=line, rate=rate, assignments=(*rule.assignments, *cleared), resets=())
 
-    def flat(self) -> Flat:
+    def flat(self) -> FlatModel:
         rules = list(map(self._rule, self._old.rules))
         lines = [self._lines.get(line, line) for line in self._old.lines]
         running: dict[Clock, dict[int, list[Expr]]] = {clock: {} for clock in self._slots}

@@ -10,11 +10,12 @@ from functools import cached_property
 
 from reldsl.compiler.floats.forms import FloatForms
 from reldsl.errors import Diagnostic, combined
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions import arithmetic, distributions
 from reldsl.language.expressions.arithmetic import Number, as_float, show
 from reldsl.language.expressions.constants import Constants
 from reldsl.language.expressions.expr import Expr, const, parameters_in
-from reldsl.language.graph import Calendar, Clock, Line, ModelGraph, Role
+from reldsl.language.graph import Calendar, Line, ModelGraph, Role
 from reldsl.language.meaning.context import missing_value
 
 PROBABILITY_SLACK = 1e-9  # how far from 1 the probabilities of branches may sum

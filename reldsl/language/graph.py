@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from reldsl.errors import Diagnostic, Source, Span
 from reldsl.language.blocks import Block
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.arithmetic import Number
 from reldsl.language.expressions.expr import (
@@ -21,7 +22,6 @@ from reldsl.language.expressions.expr import (
     PARAMETER,
     STATE,
     TIME,
-    ZERO,
     Expr,
     make,
     parameters_in,
@@ -101,23 +101,6 @@ class Variable:
         if self.is_condition and value in (0, 1):
             return "true" if value else "false"
         return self.labels.get(value, arithmetic.show(value))  # type: ignore[call-overload]
-
-
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """A general delay: declared with `clock`, or the one of a single line, which has no name."""
-
-    name: str
-    family: str
-    arguments: tuple[Expr, ...]  # in the order of distributions.ARGUMENTS
-    written: tuple[tuple[str, Expr, Span], ...]  # each argument as given, `mean` and `median` too
-    span: Span
-    shift: Expr = ZERO  # a fixed time before the random one
-    unit: str = ""  # that its times were written in
-
-    @property
-    def inputs(self) -> tuple[Expr, ...]:
-        return (*self.arguments, self.shift)
 
 
 @dataclass(frozen=True)
@@ -202,7 +185,7 @@ class Crew:
 
 
 @dataclass(frozen=True)
-class Requirement:
+class Invariant:
     """A condition that no reachable state may meet."""
 
     violated: Expr
@@ -224,7 +207,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Flat:
+class FlatModel:
     """A model with each of its parts written out."""
 
     states: list[State]
@@ -232,7 +215,7 @@ class Flat:
     lines: list[Line]
     rules: list[Rule]
     crews: list[Crew]
-    requirements: list[Requirement]
+    requirements: list[Invariant]
 
 
 @dataclass(eq=False)
@@ -244,7 +227,7 @@ class ModelGraph:
     kinds: dict[str, str]  # what each declared name is
     parameters: dict[str, Parameter]  # each after those that it is derived from
     part_count: int
-    write_out: Callable[[], Flat]  # called when first needed, since a model of many parts is large
+    write_out: Callable[[], FlatModel]  # called when first needed, since a model of many parts is large
     part_classes: Callable[[], dict[str, Expr]]  # the condition that each part is down, if it has states of its own
     initial: list[tuple[int, Expr]]  # named state and probability
     initial_span: Span
@@ -263,7 +246,7 @@ class ModelGraph:
     cells: dict[int, tuple[int, int]]  # the column and the row that `layout` gives a named state
 
     @cached_property
-    def flat(self) -> Flat:
+    def flat(self) -> FlatModel:
         return self.write_out()
 
     @cached_property

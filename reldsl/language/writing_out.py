@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from reldsl import limits
 from reldsl.errors import LimitError, Placement, RelError
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, in_named_state, make, node, walk
-from reldsl.language.graph import Clock, Crew, Flat, Instant, Line, Request, Requirement, Role, Rule, State, Variable
+from reldsl.language.graph import Crew, FlatModel, Instant, Invariant, Line, Request, Role, Rule, State, Variable
 from reldsl.language.meaning.bodies import Body, Branch, Part, Transition
 
 
-def write_out(root: Body, states: list[State]) -> Flat:
+def write_out(root: Body, states: list[State]) -> FlatModel:
     writer = _Writer(root, states)
     writer.add_variables(root, None)
     writer.add_steps(root, None)
@@ -27,7 +28,7 @@ class _Writer:
         self._variables: list[Variable] = []
         self._lines: list[Line] = []
         self._rules: list[Rule] = []
-        self._requirements: list[Requirement] = []
+        self._requirements: list[Invariant] = []
         self._crews: dict[int, Crew] = {}  # by the number of its first variable
         self._asking: dict[int, dict[int, list[tuple[Expr, Expr]]]] = {}  # by crew, and by the variable of the place
         self._ranks: dict[int, int] = {}  # the priority of each place
@@ -139,7 +140,7 @@ class _Writer:
                 return sorted(frozenset().union(*(test.value for test in tests)))
         return range(len(self._states))
 
-    def finished(self) -> Flat:
+    def finished(self) -> FlatModel:
         crews = []
         for busy, crew in self._crews.items():
             asking = self._asking.get(busy, {})
@@ -150,7 +151,7 @@ class _Writer:
             for slot, value in highest.items():
                 self._variables[slot] = replace(self._variables[slot], high=const(value))
         self._refuse_stale_counts()
-        return Flat(self._states, self._variables, self._lines, self._rules, crews, self._requirements)
+        return FlatModel(self._states, self._variables, self._lines, self._rules, crews, self._requirements)
 
     def _refuse_stale_counts(self) -> None:
         rules = (rule for rule in self._rules if rule.line.timing is Instant.NOW) if self._crews else ()

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from reldsl import limits
-from reldsl.analysis.studies import sweep, target
+from reldsl.analysis.studies import sweep
 from reldsl.analysis.studies.grid import Grid, axis_of, parse_axis
-from reldsl.analysis.studies.optimum import Optimum, optimum
-from reldsl.analysis.studies.search import Search
+from reldsl.analysis.studies.searches import target
+from reldsl.analysis.studies.searches.optimum import Optimum, optimum
+from reldsl.analysis.studies.searches.search import Search
 from reldsl.analysis.workers import Map, workers
 from reldsl.errors import Source, UsageError
 from reldsl.language import names
@@ -75,7 +76,7 @@ class Sweep:
         with workers(jobs, scheduler) as self._run_all:
             yield
 
-    def pieces(self, model: int = 0) -> Iterator[sweep.Piece]:
+    def pieces(self, model: int = 0) -> Iterator[sweep.SweptPoints]:
         return sweep.sweep(self._studies[model], self.grid, self._run_all)
 
     def columns(self) -> dict[str, np.ndarray]:

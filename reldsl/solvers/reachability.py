@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 
 _PASSES = 30
 _SMALL = 64  # up to here a dense closure is quicker than importing scipy.sparse.csgraph

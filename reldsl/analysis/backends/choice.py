@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from reldsl.analysis.backends.backend import Backend
-from reldsl.analysis.backends.flat import Flat
+from reldsl.analysis.backends.flat import FlatBackend
 from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.faults import OutcomeLimitError
@@ -22,7 +22,7 @@ from reldsl.solvers.accuracy import LIKELIEST, USELESS, Curve, Estimate, side_by
 from reldsl.solvers.moments import Moments
 
 if TYPE_CHECKING:
-    from reldsl.analysis.backends.modular.solver import Modular
+    from reldsl.analysis.backends.modular.solver import ModularBackend
 
 Answer = TypeVar("Answer", Estimate, Curve)
 
@@ -34,18 +34,18 @@ class Choice:
 
     def __init__(self, binding: Binding, tolerance: float, max_states: int) -> None:
         self._binding, self._tolerance, self._max_states = binding, tolerance, max_states
-        self.flat = Flat(binding, tolerance, max_states)
+        self.flat = FlatBackend(binding, tolerance, max_states)
 
     @cached_property
-    def modular(self) -> Modular:
-        from reldsl.analysis.backends.modular.pieces import Modules, Piece
-        from reldsl.analysis.backends.modular.solver import Modular
+    def modular(self) -> ModularBackend:
+        from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
+        from reldsl.analysis.backends.modular.solver import ModularBackend
         from reldsl.compiler.structure.dependencies import Dependencies
 
-        def make_piece(graph: ModelGraph) -> Piece:
-            return Piece(Binding(graph), self._tolerance, self._max_states)
+        def make_piece(graph: ModelGraph) -> ModuleSolver:
+            return ModuleSolver(Binding(graph), self._tolerance, self._max_states)
 
-        return Modular(Modules(Dependencies(self._binding), make_piece, self._tolerance))
+        return ModularBackend(Modules(Dependencies(self._binding), make_piece, self._tolerance))
 
     @property
     def is_small(self) -> bool:
@@ -99,10 +99,10 @@ class Choice:
             raise first from None
 
     def _explained(self, error: LimitError, question: Question) -> LimitError:
-        from reldsl.compiler.structure.ties import what_ties
+        from reldsl.compiler.structure.coupling import what_couples
 
         dependencies = self.modular.modules.dependencies
-        ties = what_ties(dependencies, question.mapped(dependencies.settled).expressions, question.stop.uses > 0)
+        ties = what_couples(dependencies, question.mapped(dependencies.specialised).expressions, question.stop.uses > 0)
         if ties is None or isinstance(error, OutcomeLimitError):
             return error
         hint = "`reldsl simulate` takes any size; " + ties.remedy
@@ -112,7 +112,7 @@ class Choice:
         if not self._binding.graph.clocks:
             return
         modules = self.modular.modules
-        found = modules.dependencies.partition([modules.dependencies.settled(reward)]).modules
+        found = modules.dependencies.partition([modules.dependencies.specialised(reward)]).modules
         for piece in dict.fromkeys(modules.place(module)[0] for module in found):
             if piece.reduced.binding.graph.clocks:
                 yield from piece.reduced.listing([]).chain.sharp_times(end)

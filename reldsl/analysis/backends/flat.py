@@ -37,7 +37,7 @@ def affordable_states(binding: Binding, max_states: int) -> int:
     return modest_states(binding)
 
 
-class Flat:
+class FlatBackend:
     """Generates states when they are first needed; on a large model, only those before a question's stop."""
 
     def __init__(self, binding: Binding, tolerance: float, max_states: int) -> None:

@@ -10,7 +10,8 @@ from reldsl.compiler.flat.faults import explain_fault
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.timing.timers import appointments, delay_arguments, delay_timers, restarts, timers
 from reldsl.errors import Declined, RelError, combined
-from reldsl.language.graph import Calendar, Clock, Line, ModelGraph
+from reldsl.language.clocks import Clock
+from reldsl.language.graph import Calendar, Line, ModelGraph
 from reldsl.solvers.calendar.drift import DriftingCalendar
 from reldsl.solvers.calendar.process import DENSE_STATES, CalendarProcess
 from reldsl.solvers.calendar.schedule import NEVER, Appointment, repeats_soon

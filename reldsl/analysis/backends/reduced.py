@@ -37,7 +37,7 @@ FIRST_THRESHOLD = 1e-5
 _GROWTH = 40  # the most by which a round is meant to multiply the states
 
 
-class Ties(Declined):
+class OrderMatters(Declined):
     """The order of the file tells the like parts apart."""
 
 
@@ -70,7 +70,7 @@ class Listing:
             return space
         finally:
             if like and (like.seen[lumping.UNEVEN_TIE] or like.seen[lumping.CLOCK_MOVED]):
-                raise Ties("the order of the lines tells like parts apart")
+                raise OrderMatters("the order of the lines tells like parts apart")
             self.has_ties |= bool(like and like.seen[lumping.EVEN_TIE])
 
     @property
@@ -147,7 +147,7 @@ class Reduced:
     def __init__(self, binding: Binding, tolerance: float, max_states: int, counted_from: int | None = None) -> None:
         self._counted_from = counted_from or COUNTED_FROM
         self.binding, self.tolerance, self.max_states = binding, tolerance, max_states
-        self._listings: dict[tuple[tuple[LikeBlocks, ...], Expr], Listing | Ties | LimitError] = {}
+        self._listings: dict[tuple[tuple[LikeBlocks, ...], Expr], Listing | OrderMatters | LimitError] = {}
         self.returns = Returns(binding)
         self._for_question: dict[tuple[Expr, ...], Listing] = {}
 
@@ -175,7 +175,7 @@ class Reduced:
         if key not in self._listings:
             try:
                 self._listings[key] = Listing(self, classes, stop, span)
-            except (Ties, LimitError) as refusal:
+            except (OrderMatters, LimitError) as refusal:
                 self._listings[key] = refusal.with_traceback(None)
         found = self._listings[key]
         if isinstance(found, LimitError):
@@ -219,7 +219,7 @@ class Reduced:
                 )
                 if not listing.deepen_for(np.maximum(np.abs(values), floor), errors, self.tolerance):
                     break
-        except Ties:
+        except OrderMatters:
             raise Declined("the order of the lines tells like parts apart, in an unlikely state") from None
         if listing.has_ties and any(a.reward is not q.reward for a, q in zip(asked, questions)):
             return self._answer(questions, span, ask, floor)  # the ties showed only in a later round

@@ -46,7 +46,7 @@ def by_solving(subject: Subject, name: str) -> Conditional:
 def by_diagram(subject: Subject) -> dict[str, Conditional]:
     """For the parts that it applies to. Raises `Declined` where the modules are not independent, or not all listed."""
     dependencies = subject.dependencies
-    down = dependencies.settled(subject.down)
+    down = dependencies.specialised(subject.down)
     if not down.uses & STATE:
         raise Declined("the system never changes")
     partition = dependencies.partition([down])
@@ -61,7 +61,7 @@ def by_diagram(subject: Subject) -> dict[str, Conditional]:
         bearing = {whole[register] for register in partition.of_register}
         found = {}
         for name, condition in subject.parts.items():
-            settled = dependencies.settled(condition)
+            settled = dependencies.specialised(condition)
             read = {leaves.get(partition.of_register.get(register)) for register in _registers(settled)}
             if len(read) == 1 and (leaf := read.pop()) and (each := passes.of_part(leaf, settled)):
                 found[name] = each
@@ -75,7 +75,7 @@ def _in_step(subject: Subject, network: Network, partition: Partition) -> dict[s
     leaves = {signal.module: signal for signal in network.signals if isinstance(signal, Leaf)}
     parts: dict[str, tuple[Leaf, np.ndarray]] = {}
     for name, condition in subject.parts.items():
-        settled = subject.dependencies.settled(condition)
+        settled = subject.dependencies.specialised(condition)
         read = {leaves.get(partition.of_register.get(register)) for register in _registers(settled)}
         if len(read) == 1 and (leaf := read.pop()):
             reading, submodel = network.law[leaf], subject.modular.modules.place(leaf.module)[1]

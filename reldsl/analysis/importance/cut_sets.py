@@ -46,7 +46,7 @@ class _Switch:
 
 def cut_sets(subject: Subject, shares: Mapping[str, float], most: int) -> CutSets:
     """`shares` has the probability that each part is down."""
-    graph, down = subject.solver.graph, subject.dependencies.settled(subject.down)
+    graph, down = subject.solver.graph, subject.dependencies.specialised(subject.down)
     down = subject.solver.binding.for_floats(down) if down.uses & STATE else down
     if not down.uses & STATE:
         return CutSets(int(down.value), [(1.0, ())] * int(down.value), [])
@@ -83,7 +83,7 @@ def _leaves(expression: Expr) -> list[Expr]:
 
 def _tied_parts(subject: Subject, names: set[str]) -> set[str]:
     """Those whose being down depends on a module that another's does too. One part may span several modules."""
-    conditions = {name: subject.dependencies.settled(subject.parts[name]) for name in names}
+    conditions = {name: subject.dependencies.specialised(subject.parts[name]) for name in names}
     partition = subject.dependencies.partition(conditions.values())
     modules = {name: set(map(partition.owner, _leaves(condition))) for name, condition in conditions.items()}
     readers = Counter(module for own in modules.values() for module in own)
@@ -96,7 +96,7 @@ def _root_switch(
     switches: dict[Leaf | Gate, _Switch] = {}
     for signal in signals:
         if isinstance(signal, Leaf):
-            table = _part_table(subject, signal, subject.dependencies.settled(subject.parts[signal.module]))
+            table = _part_table(subject, signal, subject.dependencies.specialised(subject.parts[signal.module]))
             switches[signal] = _Switch(table, 0, 1, [[(weight, (signal.module,))] for weight in weights(signal.module)])
             continue
         tables = [switches[each].table for each in signal.inputs]

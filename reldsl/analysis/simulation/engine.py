@@ -8,9 +8,9 @@ import numpy as np
 
 from reldsl.analysis.simulation import thinning
 from reldsl.analysis.simulation.thinning import Panels
-from reldsl.compiler.flat import step
-from reldsl.compiler.flat.step import Instants, Tables, Work
-from reldsl.jit import Kernel, helper
+from reldsl.compiler.rules import step
+from reldsl.compiler.rules.step import Instants, Tables, Work
+from reldsl.kernels.jit import Kernel, helper
 
 GAMMA, WEIBULL, LOGNORMAL, UNIFORM, LINDLEY, FIXED, NORMAL, CALENDAR = range(8)  # kinds of timer
 AT, TOTAL, STEADY, FOR_EVER, PILOT = range(5)  # horizons
@@ -101,7 +101,7 @@ def _settle(
     for fired in range(stage, timing.most_lines + len(instants.starts)):
         work.trail[0, 0] = 1
         line = step.next_line(fired, tables, instants, work)
-        if line == step.SETTLED:
+        if line == step.TANGIBLE:
             return DONE, 0
         end = tables.rules[line, step.END_LINE]
         remaining, chosen = random.random() if end > line + 1 else 0.0, line

@@ -17,10 +17,10 @@ from reldsl.analysis.simulation import engine
 from reldsl.analysis.simulation.engine import Probe, Timing
 from reldsl.analysis.simulation.thinning import Panels, Thinning
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.bytecode import Assembler, int_table
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.compiler.flat.tables import Compiled, compile_rules
+from reldsl.compiler.rules.bytecode import Assembler, int_table
+from reldsl.compiler.rules.tables import Compiled, compile_rules
 from reldsl.compiler.timing.timers import appointments, delay_arguments
 from reldsl.errors import LimitError, RelError, Span
 from reldsl.language.expressions.expr import FLOW, ONE, TIME, ZERO, Expr

@@ -11,8 +11,8 @@ from reldsl.analysis.simulation import engine
 from reldsl.analysis.simulation.engine import Probe
 from reldsl.analysis.simulation.plan import timing_of
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.bytecode import Assembler
-from reldsl.compiler.flat.tables import compile_rules
+from reldsl.compiler.rules.bytecode import Assembler
+from reldsl.compiler.rules.tables import compile_rules
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, in_states, make, node
 
 _TRIALS = 12

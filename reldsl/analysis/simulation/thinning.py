@@ -17,10 +17,10 @@ from numpy.polynomial import chebyshev
 from reldsl.compiler.ageing.courses import Courses
 from reldsl.compiler.ageing.separation import Separator
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.bytecode import Assembler
-from reldsl.compiler.flat.weighing import checked, nominal_weight
+from reldsl.compiler.rules.bytecode import Assembler
+from reldsl.compiler.rules.weighing import checked, nominal_weight
 from reldsl.errors import AccuracyError, Span
-from reldsl.jit import helper
+from reldsl.kernels.jit import helper
 from reldsl.language.expressions.expr import ONE, TIME, ZERO, Expr, make
 from reldsl.language.graph import Rule
 

@@ -12,8 +12,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from reldsl.analysis.backends.batches.points import have_fixed_conditions
 from reldsl.analysis.measures import Solver
-from reldsl.analysis.studies.points import have_fixed_conditions
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.structure.circuit import TRUTHS
 from reldsl.errors import RelError
@@ -66,7 +66,7 @@ class Differences:
                 self._take_first_steps(names[first : first + at_once])
 
     def _take_first_steps(self, names: list[str]) -> None:
-        from reldsl.analysis.studies.modular_batch import solve_by_modules
+        from reldsl.analysis.backends.batches.modular_batch import solve_by_modules
 
         solver = self._solver
         centres = {name: as_decimal(solver.binding.values[name]) for name in names}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from reldsl.analysis.studies.points import Points
+from reldsl.analysis.backends.batches.points import Points
 from reldsl.compiler.binding import Binding
 from reldsl.language.expressions.expr import parameters_in
 

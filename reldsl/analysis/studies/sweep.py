@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from reldsl import limits, progress
+from reldsl.analysis.backends.batches.batch import MOST_STATES, Batch
+from reldsl.analysis.backends.batches.points import have_fixed_conditions
 from reldsl.analysis.backends.choice import Choice
 from reldsl.analysis.measures import Solver
-from reldsl.analysis.studies.batch import MOST_STATES, Batch
 from reldsl.analysis.studies.grid import Grid, with_calendar_corners
-from reldsl.analysis.studies.points import have_fixed_conditions
 from reldsl.analysis.summary import headline, in_time
 from reldsl.analysis.workers import Map
 from reldsl.compiler.binding import Binding
@@ -46,7 +46,7 @@ class Study:
 
 
 @dataclass
-class Piece:
+class SweptPoints:
     points: dict[str, np.ndarray]
     values: np.ndarray  # a row for each measure; NaN where a point failed
     problems: dict[int, list[Diagnostic]] = field(default_factory=dict)  # errors and warnings, by position
@@ -123,7 +123,7 @@ def make_studies(
     return studies
 
 
-def sweep(study: Study, grid: Grid, run_all: Map = map) -> Iterator[Piece]:
+def sweep(study: Study, grid: Grid, run_all: Map = map) -> Iterator[SweptPoints]:
     size = _piece_size(study, grid)
     tasks = ((study, grid.points(start, start + size)) for start in range(0, grid.size, size))
     done = 0
@@ -197,15 +197,15 @@ def _groups(points: Mapping[str, np.ndarray], keys: Sequence[str], positions: np
     return [np.array(group) for group in groups.values()] if keys else [positions] if len(positions) else []
 
 
-def solve_piece(task: tuple[Study, dict[str, np.ndarray]]) -> Piece:
+def solve_piece(task: tuple[Study, dict[str, np.ndarray]]) -> SweptPoints:
     study, points = task
     count = len(next(iter(points.values())))
-    piece = Piece(points, np.full((len(study.measures), count), np.nan))
+    piece = SweptPoints(points, np.full((len(study.measures), count), np.nan))
     _solve(study, piece, np.arange(count), ())
     return piece
 
 
-def _solve(study: Study, piece: Piece, positions: np.ndarray, changes: tuple[tuple[str, str], ...]) -> None:
+def _solve(study: Study, piece: SweptPoints, positions: np.ndarray, changes: tuple[tuple[str, str], ...]) -> None:
     try:
         graph, measures, structural = _resolved(study, changes)
     except RelError as error:
@@ -258,7 +258,7 @@ def _by_modules(
     """NaN for the points that must be solved one by one."""
     with suppress(RelError):
         if _is_modular(binding):
-            from reldsl.analysis.studies.modular_batch import solve_by_modules
+            from reldsl.analysis.backends.batches.modular_batch import solve_by_modules
 
             return solve_by_modules(binding, values, measures, study.tolerance, study.max_states)
     return np.nan
@@ -269,7 +269,7 @@ def _setting(graph: ModelGraph, name: str, value: float) -> str:
 
 
 def _solve_one_by_one(
-    piece: Piece, solver: Solver, measures: list[Measure], free_names: Sequence[str], group: np.ndarray
+    piece: SweptPoints, solver: Solver, measures: list[Measure], free_names: Sequence[str], group: np.ndarray
 ) -> None:
     """The points of `group` differ in their free names only, so they share one solver."""
     cells = {}
@@ -302,9 +302,9 @@ def _solve_one_by_one(
     fill(sorted(cells))
 
 
-def gathered(pieces: Sequence[Piece]) -> Piece:
+def gathered(pieces: Sequence[SweptPoints]) -> SweptPoints:
     points = {name: np.concatenate([piece.points[name] for piece in pieces]) for name in pieces[0].points}
-    whole, start = Piece(points, np.concatenate([piece.values for piece in pieces], axis=1)), 0
+    whole, start = SweptPoints(points, np.concatenate([piece.values for piece in pieces], axis=1)), 0
     for piece in pieces:
         whole.problems |= {start + position: found for position, found in piece.problems.items()}
         start += piece.values.shape[1]

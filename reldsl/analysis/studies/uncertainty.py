@@ -15,7 +15,7 @@ from reldsl import limits, progress
 from reldsl.analysis.measures import Solver
 from reldsl.analysis.studies import stand_in
 from reldsl.analysis.studies.sampling import SEQUENCES, Sampler
-from reldsl.analysis.studies.sweep import Piece, Study, batch_size, gathered, make_studies, solve_piece
+from reldsl.analysis.studies.sweep import Study, SweptPoints, batch_size, gathered, make_studies, solve_piece
 from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, UsageError, combined, warning
 from reldsl.language.graph import Measure
@@ -94,10 +94,10 @@ def spreads_of(
     return Spreads(found, whole.values.shape[1], seed, warnings, fit is not None)
 
 
-Solve = Callable[[Mapping[str, np.ndarray]], Piece]
+Solve = Callable[[Mapping[str, np.ndarray]], SweptPoints]
 
 
-def _solved(study: Study, step: int, run_all: Map, points: Mapping[str, np.ndarray]) -> Piece:
+def _solved(study: Study, step: int, run_all: Map, points: Mapping[str, np.ndarray]) -> SweptPoints:
     count, pieces = len(next(iter(points.values()))), []
     tasks = ((study, {name: own[k : k + step] for name, own in points.items()}) for k in range(0, count, step))
     with progress.task("Sampling", count) as advance:
@@ -107,7 +107,7 @@ def _solved(study: Study, step: int, run_all: Map, points: Mapping[str, np.ndarr
     return gathered(pieces)
 
 
-def _doubled(sampler: Sampler, solve: Solve, count: int, most: int) -> Piece:
+def _doubled(sampler: Sampler, solve: Solve, count: int, most: int) -> SweptPoints:
     whole = solve(sampler.more(count))
     _problems(whole)  # raises at once if many fail
     while 2 * count <= most and max(map(_sampling_error, whole.values)) > AIM:
@@ -115,14 +115,14 @@ def _doubled(sampler: Sampler, solve: Solve, count: int, most: int) -> Piece:
     return whole
 
 
-def _by_stand_in(points: dict[str, np.ndarray], solve: Solve, most: int) -> tuple[Piece, np.ndarray] | None:
+def _by_stand_in(points: dict[str, np.ndarray], solve: Solve, most: int) -> tuple[SweptPoints, np.ndarray] | None:
     def solved_at(positions: np.ndarray) -> np.ndarray:
         piece = solve({name: own[positions] for name, own in points.items()})
         return piece.values * (np.nan if piece.problems else 1)
 
     is_sound = all(np.isfinite(own).all() for own in points.values())
     found = stand_in.predicted(points, solved_at, most) if is_sound else None
-    return found and (Piece(points, found[0]), found[1])
+    return found and (SweptPoints(points, found[0]), found[1])
 
 
 def _doubts(found: list[Spread], is_chosen: bool) -> list[Diagnostic]:
@@ -146,7 +146,7 @@ def _has_heavy_tail(sizes: np.ndarray) -> bool:
     return bool(is_slow or sizes.max() > max(0.02, 50 / len(sizes)) * sizes.sum())
 
 
-def _problems(whole: Piece) -> list[Diagnostic]:
+def _problems(whole: SweptPoints) -> list[Diagnostic]:
     """A few samples may fail, as where a probability is drawn above 1. They are left out."""
     count, failed = whole.values.shape[1], int(np.isnan(whole.values).any(axis=0).sum())
     firsts = {found.severity: found for found in reversed(whole.diagnostics())}

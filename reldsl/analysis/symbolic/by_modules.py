@@ -9,7 +9,7 @@ import flint
 from reldsl import limits
 from reldsl.analysis.backends.modular.expectation import Expectation, require_own_steps
 from reldsl.analysis.backends.modular.network import Junction, Law, Network
-from reldsl.analysis.backends.modular.pieces import Modules, Piece, Reading
+from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver, Reading
 from reldsl.analysis.questions import Question, question_of
 from reldsl.analysis.symbolic.symbols import too_many_states
 from reldsl.compiler.binding import Binding
@@ -27,15 +27,17 @@ class Polynomials:
     """In a polynomial, a `module` node has a submodel and the primitive to take in it."""
 
     def __init__(self, graph: ModelGraph, symbols: Collection[str], span: Span) -> None:
-        def make_piece(part: ModelGraph) -> Piece:
-            return Piece(Binding(part, set(symbols) & part.parameters.keys()), limits.TOLERANCE, limits.FORMULA_STATES)
+        def make_piece(part: ModelGraph) -> ModuleSolver:
+            return ModuleSolver(
+                Binding(part, set(symbols) & part.parameters.keys()), limits.TOLERANCE, limits.FORMULA_STATES
+            )
 
         self.dependencies, self._span = Dependencies(Binding(graph, symbols), symbols), span
         self._modules = Modules(self.dependencies, make_piece, limits.TOLERANCE)
 
     def of(self, call: Expr) -> Expr:
         """Raises `Declined` for a primitive that does not come apart."""
-        question, moment = question_of(call).mapped(self.dependencies.settled), time_of(call)
+        question, moment = question_of(call).mapped(self.dependencies.specialised), time_of(call)
         if any(part.uses & PARAMETER for part in question.expressions):
             raise Declined("a symbol stands inside the primitive")
         try:

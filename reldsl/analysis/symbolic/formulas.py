@@ -16,8 +16,8 @@ from reldsl.analysis.questions import innermost_calls, is_nested, question_of
 from reldsl.analysis.symbolic.by_modules import Polynomials
 from reldsl.analysis.symbolic.exponentials import sum_of_exponentials
 from reldsl.analysis.symbolic.field import Field, Ratio, is_rational_step
-from reldsl.analysis.symbolic.kernel import Kernel, KernelBuilder
-from reldsl.analysis.symbolic.reduction import Chain
+from reldsl.analysis.symbolic.kernel import KernelBuilder, RenewalKernel
+from reldsl.analysis.symbolic.reduction import SymbolicChain
 from reldsl.analysis.symbolic.symbols import Symbols, choose_symbols, named_parameters, switching_off
 from reldsl.analysis.symbolic.sympy_edge import Landmarks, RatioWriter, landmarks, to_sympy
 from reldsl.analysis.symbolic.transforms import Transforms
@@ -106,7 +106,7 @@ def _by_modules(graph: ModelGraph, measure: Measure, options: Options) -> Formul
         raise Declined("that needs one ratio for the whole")
     kept = choose_symbols(graph, [measure.expression], options.keep or () if any(map(time_of, calls)) else options.keep)
     polynomials = Polynomials(graph, kept, measure.span)
-    settled = polynomials.dependencies.settled(measure.expression)
+    settled = polynomials.dependencies.specialised(measure.expression)
     expression = replaced(settled, {call: polynomials.of(call) for call in innermost_calls(settled)})
     forms = {}
     for part in (part for part in walk(expression) if part.op == "module"):
@@ -199,10 +199,10 @@ class _Derivation:
         factors = (split_flows(question_of(call).reward) or {}).values()
         return all((self._symbols.space.evaluate(factor) >= 0).all() for factor in factors)
 
-    def _kernel(self, call: Expr) -> Kernel:
+    def _kernel(self, call: Expr) -> RenewalKernel:
         return KernelBuilder(self._symbols, question_of(call), self._s if time_of(call) else ZERO, self._delays).build()
 
-    def _solved(self, field: Field, call: Expr, kernel: Kernel) -> Ratio | None:
+    def _solved(self, field: Field, call: Expr, kernel: RenewalKernel) -> Ratio | None:
         def convert(expression: Expr) -> Ratio:
             return field.of(
                 self._symbols.binding.bind(expression) if self._is_inverted and not self._symbols.kept else expression
@@ -210,7 +210,9 @@ class _Derivation:
 
         rates = [{target: convert(rate) for target, rate in row.items()} for row in kernel.rates]
         initial = {state: convert(share) for state, share in kernel.initial.items()}
-        chain = Chain(field, rates, initial, list(map(convert, kernel.reward)), list(map(convert, kernel.duration)))
+        chain = SymbolicChain(
+            field, rates, initial, list(map(convert, kernel.reward)), list(map(convert, kernel.duration))
+        )
         horizon = question_of(call).horizon
         found = chain.steady() if horizon == "steady" else chain.accumulated()
         if found is None or horizon in ("steady", "at"):

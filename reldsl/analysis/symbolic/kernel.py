@@ -20,7 +20,7 @@ from reldsl.language.expressions.rewards import split_flows
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED
 
 if TYPE_CHECKING:
-    from reldsl.solvers.delays.blocks import Block
+    from reldsl.solvers.delays.blocks import Subchain
 
 _MOST_PATHS = 2_000
 _NUMBERS = "`reldsl solve` gives the numbers"
@@ -29,8 +29,8 @@ Channel = tuple[int, int]  # a state, and a timer or EXPONENTIAL
 
 
 @dataclass
-class Kernel:
-    """A `reduction.Chain` in expressions, with an entry for each point. `head_start` is earned at time 0."""
+class RenewalKernel:
+    """A `reduction.SymbolicChain` in expressions, with an entry for each point. `head_start` is earned at time 0."""
 
     rates: list[dict[int, Expr]]
     initial: dict[int, Expr]
@@ -59,7 +59,7 @@ class KernelBuilder:
             self._channels[channel].append(step)
         self._renews = steps.source != steps.target
 
-    def build(self) -> Kernel:
+    def build(self) -> RenewalKernel:
         """Raises `RelError` where the delays allow no closed form."""
         if (self._timer == EXPONENTIAL).all():
             usage = {state: {(state, EXPONENTIAL): ONE} for state in range(self._steps.size)}
@@ -67,7 +67,7 @@ class KernelBuilder:
             usage = self._regenerative_usage()
         number = {state: k for k, state in enumerate(usage)} | {STOPPED: END}
         rewards = self._channel_rewards()
-        kernel = Kernel(rates=[], initial={}, reward=[], duration=[], head_start=ZERO)
+        kernel = RenewalKernel(rates=[], initial={}, reward=[], duration=[], head_start=ZERO)
         for channels in usage.values():
             duration = make("add", *(used for (_, timer), used in channels.items() if timer == EXPONENTIAL))
             row: dict[int, list[Expr]] = defaultdict(list)
@@ -128,7 +128,7 @@ class KernelBuilder:
     def _exit(self, state: int) -> Expr:
         return make("add", self._s, *(self._weights[step] for step in self._moves(state)))
 
-    def _usage(self, block: Block, entry: int) -> dict[Channel, Expr]:
+    def _usage(self, block: Subchain, entry: int) -> dict[Channel, Expr]:
         """How much each channel is used in an epoch that starts in the state `entry`."""
         if not block.delays:
             return {(entry, EXPONENTIAL): ONE}

@@ -20,7 +20,7 @@ END = -1  # in place of a state: where a leak goes
 
 
 @dataclass
-class Chain:
+class SymbolicChain:
     """rates[i] maps each target of state i, or END, to its rate. `reward` and `duration` have an entry for each state.
 
     `duration` is the time that passes for each unit of a state's occupancy: 1 in a Markov chain.

@@ -14,11 +14,11 @@ from reldsl.compiler.flat.paths import Step
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import RelError, Span, combined
 from reldsl.language.expressions.expr import ONE, TIME, ZERO, Expr, minus
-from reldsl.solvers.ageing.changes import Changes
+from reldsl.solvers.ageing.changes import WeightsInTime
 from reldsl.solvers.steps import Steps
 
 
-def changes_of(space: StateSpace, steps: Steps) -> Changes:
+def changes_of(space: StateSpace, steps: Steps) -> WeightsInTime:
     """The first function of the course is 1."""
     separated, courses = Separator(space.binding), dict[Expr, Span | None]({ONE: None})
     rules, sources = space.rule[steps.kept], space.source[steps.kept]
@@ -47,4 +47,4 @@ def changes_of(space: StateSpace, steps: Steps) -> Changes:
 
     weights = [(values * copies[chosen], chosen, course) for values, chosen, course in entries(lambda r: r.weight)]
     excess = entries(lambda r: minus(r.total_probability, ONE) if r.total_probability.uses & TIME else ZERO)
-    return Changes(Courses(space.binding, courses), matrix(weights), matrix(excess), fault)
+    return WeightsInTime(Courses(space.binding, courses), matrix(weights), matrix(excess), fault)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reldsl.compiler.flat import lumping, step
+from reldsl.compiler.flat import lumping
 from reldsl.compiler.flat.lumping import Likeness
 from reldsl.compiler.flat.packing import mixed, number_of, store
-from reldsl.compiler.flat.step import Instants, Tables, Work
-from reldsl.jit import Kernel, helper
+from reldsl.compiler.rules import step
+from reldsl.compiler.rules.step import Instants, Tables, Work
+from reldsl.kernels.jit import Kernel, helper
 
 # In place of a target state.
 DORMANT = -1  # the rule's condition holds, but its rate or probability is 0
@@ -222,8 +223,8 @@ def _follow(
         begun = 0
         if like is not None and weight > 0 and stage == len(instants.starts):
             begun = _check_ties(depth, frames, tables, work, instants, like)
-        line = step.next_line(stage, tables, instants, work) if weight > 0 else step.SETTLED
-        if line == step.SETTLED:
+        line = step.next_line(stage, tables, instants, work) if weight > 0 else step.TANGIBLE
+        if line == step.TANGIBLE:
             target = _arrival(first_rule, found, fields, tables, work, like) if weight > 0 else DORMANT
             _record(target, path, weight, found)
         else:
@@ -263,7 +264,7 @@ def _follow(
 @helper
 def _check_ties(depth: int, frames: np.ndarray, tables: Tables, work: Work, instants: Instants, like: Likeness) -> int:
     line = step.first_due(tables, instants, work)
-    if line == step.SETTLED:
+    if line == step.TANGIBLE:
         lumping.check_requests(tables, instants, like, work)
         return 0
     if depth == 0 or (len(instants.starts) and frames[depth - 1, _LINE] >= instants.starts[0]):

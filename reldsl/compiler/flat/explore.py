@@ -26,8 +26,8 @@ from reldsl.compiler.flat.expansion import (
 )
 from reldsl.compiler.flat.lumping import Likeness
 from reldsl.compiler.flat.packing import Layout, empty_slots, slot_count
-from reldsl.compiler.flat.tables import Compiled
-from reldsl.jit import as_views
+from reldsl.compiler.rules.tables import Compiled
+from reldsl.kernels.jit import as_views
 
 _PLAIN_RULE = 8e-6  # seconds to try a rule uncompiled
 _COMPILING = 3.0  # seconds of such work that are better than to compile, if it may then be over

@@ -10,7 +10,7 @@ from reldsl.compiler.binding import PROBABILITY_SLACK, Binding
 from reldsl.compiler.flat import expansion
 from reldsl.compiler.flat.naming import in_state, state_name
 from reldsl.compiler.flat.paths import Step
-from reldsl.compiler.flat.weighing import nominal_weight
+from reldsl.compiler.rules.weighing import nominal_weight
 from reldsl.errors import Diagnostic, LimitError, RelError, combined
 from reldsl.language.expressions.arithmetic import as_float, show
 from reldsl.language.expressions.expr import TIME, Expr

@@ -8,7 +8,6 @@ import numpy as np
 
 from reldsl import limits
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.bytecode import Assembler
 from reldsl.compiler.flat.expansion import CUT, DORMANT, FAULT
 from reldsl.compiler.flat.explore import Explored, Explorer, Stuck, TooManyStates
 from reldsl.compiler.flat.faults import StateLimitError, clock_clash, explain_fault, explain_stuck
@@ -16,11 +15,13 @@ from reldsl.compiler.flat.lumping import Likeness
 from reldsl.compiler.flat.naming import in_state
 from reldsl.compiler.flat.paths import Path, Paths, Step
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.compiler.flat.tables import compile_rules
+from reldsl.compiler.rules.bytecode import Assembler
+from reldsl.compiler.rules.tables import compile_rules
 from reldsl.errors import Diagnostic, RelError, Span, combined, outermost
 from reldsl.language import names
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ZERO, Expr, make
-from reldsl.language.graph import Calendar, Clock, ModelGraph, Role
+from reldsl.language.graph import Calendar, ModelGraph, Role
 
 
 def compile_space(

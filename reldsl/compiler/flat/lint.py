@@ -9,7 +9,8 @@ import numpy as np
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import Diagnostic, Span, outermost, warning
 from reldsl.language import names
-from reldsl.language.graph import Calendar, Clock, Instant, Line, ModelGraph
+from reldsl.language.clocks import Clock
+from reldsl.language.graph import Calendar, Instant, Line, ModelGraph
 from reldsl.solvers.reachability import reachable
 
 

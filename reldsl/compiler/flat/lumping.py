@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reldsl.compiler.flat import step
 from reldsl.compiler.flat.packing import mixed
-from reldsl.compiler.flat.step import Instants, Tables, Work
-from reldsl.jit import helper
+from reldsl.compiler.rules import step
+from reldsl.compiler.rules.step import Instants, Tables, Work
+from reldsl.kernels.jit import helper
 
 FIRST, END, CLASS = range(3)  # of a class's blocks; of a block's registers, and its class
 ORBIT, LAST = range(2)  # of an item: what it is like, and the last item that could come before it

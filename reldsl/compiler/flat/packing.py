@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reldsl.jit import helper
+from reldsl.kernels.jit import helper
 
 _WORD_BITS = 62
 

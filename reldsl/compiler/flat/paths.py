@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ONE, VARIABLE, Expr, make, substitute
-from reldsl.language.graph import Clock, Line, ModelGraph, Rule
+from reldsl.language.graph import Line, ModelGraph, Rule
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,9 @@ from reldsl.compiler.flat.packing import Layout
 from reldsl.compiler.flat.paths import Paths, Step
 from reldsl.compiler.floats import vectorized
 from reldsl.errors import RelError, Span
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, make
-from reldsl.language.graph import Calendar, Clock, ModelGraph
+from reldsl.language.graph import Calendar, ModelGraph
 from reldsl.solvers.reachability import pair_count
 from reldsl.solvers.steps import Steps
 

@@ -21,7 +21,7 @@ from reldsl.language.expressions.expr import (
     node,
     parameters_in,
 )
-from reldsl.language.graph import Flat, Instant, Line, Measure, ModelGraph, Rule, State
+from reldsl.language.graph import FlatModel, Instant, Line, Measure, ModelGraph, Rule, State
 
 
 class Unfolding:
@@ -45,7 +45,7 @@ class Unfolding:
             measure=lambda *arguments, **options: self._measure(old.measure(*arguments, **options)),
         )
 
-    def _flat(self) -> Flat:
+    def _flat(self) -> FlatModel:
         space, span = self._space, self._space.graph.initial_span
         states = [State(f"s{number}", "state", span, name) for number, name in enumerate(space.names())]
         start = Line(0, Instant.START, (), span, span)
@@ -56,7 +56,7 @@ class Unfolding:
             rate = in_state(step.weight, self._values[source])
             lines.append(replace(step.line, number=len(lines), timing=rate, events=step.events))
             rules.append(Rule(lines[-1], source, target, ONE, rate, ONE, ONE, (), ()))
-        return Flat(states, [], lines, rules, [], [])
+        return FlatModel(states, [], lines, rules, [], [])
 
     def _measure(self, measure: Measure) -> Measure:
         return replace(measure, expression=self._convert(measure.expression))

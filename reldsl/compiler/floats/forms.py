@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from reldsl.compiler.floats.rounding import Bounded, of_constant, with_error
-from reldsl.compiler.floats.vectorized import Table
+from reldsl.compiler.floats.vectorized import ExactValues
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_float
 from reldsl.language.expressions.constants import Constants, number_of
 from reldsl.language.expressions.expr import INEXACT, STATE, UNDEFINED, ZERO, Expr, const, fold, make, node, replaced
@@ -132,7 +132,7 @@ class FloatForms:
         position = ZERO
         for ratio in inputs.values():
             position = make("add", make("mul", const(ratio.count), position), ratio.top, const(-ratio.low))
-        return node("table", (position,), Table(values))
+        return node("table", (position,), ExactValues(values))
 
 
 def _constant_ratio(part: Expr) -> _Ratio | None:

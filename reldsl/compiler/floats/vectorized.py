@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from reldsl.compiler.flat.machine import binomial
+from reldsl.compiler.rules.machine import binomial
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import Expr, fold
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ExactValues:
     """The value of a `table` node, whose one argument is a position in it."""
 
     values: np.ndarray

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.compiler.binding import Binding
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import PARAMETER, STATE, ZERO, Expr, const, substitute, walk
-from reldsl.language.graph import Clock, Crew, Instant, Line, Rule
+from reldsl.language.graph import Crew, Instant, Line, Rule
 from reldsl.solvers.reachability import components, reachable
 
 
@@ -56,19 +57,19 @@ class Dependencies:
         self.binding, self.graph = binding, binding.graph
         self.open_names = self.graph.with_derived(open_names)
         self._fixed: dict[int, Expr] = {}
-        self._settled: dict[Expr, Expr] = {}
+        self._specialised: dict[Expr, Expr] = {}
         self._partitions: dict[Hashable, Partition] = {}
 
         self.rules: dict[Line, list[Rule]] = {}
         for rule in self.graph.flat.rules:
             if ZERO not in (
-                self.settled(rule.condition),
-                self.settled(rule.probability),
-                rule.rate and self.settled(rule.rate),
+                self.specialised(rule.condition),
+                self.specialised(rule.probability),
+                rule.rate and self.specialised(rule.rate),
             ):
                 self.rules.setdefault(rule.line, []).append(rule)
         self._fixed = self._unwritten()
-        self._settled = {} if self._fixed else self._settled
+        self._specialised = {} if self._fixed else self._specialised
 
     def _unwritten(self) -> dict[int, Expr]:
         """The value of each register that nothing changes."""
@@ -78,13 +79,13 @@ class Dependencies:
         written |= {0} if len(self.graph.states) == 1 or any(rule.target != rule.source for rule in rules) else set()
         return {k: const(value) for k, value in enumerate(self.binding.origin) if k not in written}
 
-    def settled(self, expression: Expr) -> Expr:
+    def specialised(self, expression: Expr) -> Expr:
         """With numbers for the parameters that are not open, and for the variables that never change."""
-        return self._settled.get(expression) or substitute(
-            expression, self._settled_leaf, PARAMETER | (STATE if self._fixed else 0), self._settled
+        return self._specialised.get(expression) or substitute(
+            expression, self._specialised_leaf, PARAMETER | (STATE if self._fixed else 0), self._specialised
         )
 
-    def _settled_leaf(self, part: Expr) -> Expr | None:
+    def _specialised_leaf(self, part: Expr) -> Expr | None:
         if part.op == "label" or (part.op == "param" and part.value not in self.open_names):
             return self.binding.exact(part)
         if part.op == "in" and 0 in self._fixed:
@@ -111,12 +112,12 @@ class Dependencies:
         return {crew.busy: self._asking(crew) for crew in self.graph.crews}
 
     def _asking(self, crew: Crew) -> Crew:
-        """With the conditions settled, and without the lines whose rate is 0."""
+        """With the conditions specialised, and without the lines whose rate is 0."""
         requests = []
         for request in crew.requests:
-            lines = ((self.settled(condition), self.settled(rate)) for condition, rate in request.lines)
+            lines = ((self.specialised(condition), self.specialised(rate)) for condition, rate in request.lines)
             requests.append(replace(request, lines=tuple(pair for pair in lines if ZERO not in pair)))
-        return replace(crew, size=self.settled(crew.size), requests=tuple(requests))
+        return replace(crew, size=self.specialised(crew.size), requests=tuple(requests))
 
     @cached_property
     def _needs(self) -> tuple[sparse.csr_array, dict[Hashable, int]]:
@@ -145,10 +146,10 @@ class Dependencies:
                 link(line.timing, line)
             for rule in rules:
                 for expression in {rule.condition, rule.rate or ZERO, rule.probability}:
-                    link(line, self.settled(expression))
+                    link(line, self.specialised(expression))
                 for slot, new in rule.assignments:
                     link(1 + slot, line)
-                    link(1 + slot, self.settled(new))
+                    link(1 + slot, self.specialised(new))
                 for clock in rule.resets:
                     link(clock, line)
                 if rule.target != rule.source:
@@ -178,7 +179,7 @@ class Dependencies:
         return [line for name in event.value for line in self.by_event.get(name, ())]
 
     def partition(self, expressions: Iterable[Expr] | None = None) -> Partition:
-        """The modules that these settled expressions depend on; by default those of the whole model."""
+        """The modules that these specialised expressions depend on; by default those of the whole model."""
         if expressions is None:
             registers = (
                 k for k in range(len(self.graph.states) == 1, len(self.binding.origin)) if k not in self._fixed

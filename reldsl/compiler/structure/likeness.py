@@ -11,8 +11,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, ONE, STATE, Expr, fold, node, walk
-from reldsl.language.graph import Clock, Instant, Line, ModelGraph, Role, Rule, Variable
+from reldsl.language.graph import Instant, Line, ModelGraph, Role, Rule, Variable
 
 _ANY_ORDER = frozenset({"add", "mul", "and", "or", "min", "max"})
 _MOST_WORK = 1_500_000  # terms renamed, in all proofs together

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reldsl.compiler.flat.bytecode import int_table
 from reldsl.compiler.flat.lumping import Likeness
+from reldsl.compiler.rules.bytecode import int_table
 from reldsl.compiler.structure.likeness import LikeBlocks, owners
-from reldsl.language.graph import Clock, ModelGraph, Role
+from reldsl.language.clocks import Clock
+from reldsl.language.graph import ModelGraph, Role
 
 
 def likeness_tables(graph: ModelGraph, classes: Sequence[LikeBlocks]) -> Likeness:

@@ -9,8 +9,9 @@ from typing import Any
 
 from reldsl.compiler.structure.circuit import rebuilt
 from reldsl.compiler.structure.dependencies import Dependencies, Module
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, ONE, STATE, ZERO, Expr, fold, node, parameters_in
-from reldsl.language.graph import ANY_STATE, Calendar, Clock, Crew, Flat, Instant, Line, ModelGraph, Request, Rule
+from reldsl.language.graph import ANY_STATE, Calendar, Crew, FlatModel, Instant, Line, ModelGraph, Request, Rule
 
 
 class Submodel:
@@ -24,7 +25,7 @@ class Submodel:
         self._renamed: dict[Expr, Expr] = {}
 
     def local(self, expression: Expr) -> Expr:
-        """A settled expression of the whole model, in this one's variables and events."""
+        """A specialised expression of the whole model, in this one's variables and events."""
         if not expression.uses & (STATE | FLOW):
             return expression
         return self._renamed.get(expression) or fold(expression, rebuilt, self._local_leaf, self._renamed)
@@ -38,14 +39,18 @@ class Submodel:
         return None if part.args and part.uses & (STATE | FLOW) else part
 
     def _moved(self, expression: Expr) -> Expr:
-        return self.local(self._whole.settled(expression))
+        return self.local(self._whole.specialised(expression))
 
     def _timing(self, line: Line) -> Hashable:
-        timing, settled = line.timing, self._whole.settled
+        timing, specialised = line.timing, self._whole.specialised
         if isinstance(timing, Calendar):
-            return Calendar(settled(timing.first), timing.period and settled(timing.period))
+            return Calendar(specialised(timing.first), timing.period and specialised(timing.period))
         if isinstance(timing, Clock) and timing.family != "exponential":
-            return self._clocks.setdefault(timing, len(self._clocks)), timing.family, tuple(map(settled, timing.inputs))
+            return (
+                self._clocks.setdefault(timing, len(self._clocks)),
+                timing.family,
+                tuple(map(specialised, timing.inputs)),
+            )
         return timing if isinstance(timing, Instant) else None
 
     def _rules(self, line: Line) -> tuple[tuple[Hashable, ...], ...]:
@@ -78,16 +83,16 @@ class Submodel:
 
     @cached_property
     def shape(self) -> tuple[Any, ...]:
-        settled, lines = self._whole.settled, self._module.lines
+        specialised, lines = self._whole.specialised, self._module.lines
         variables = map(self._whole.graph.variables.__getitem__, self.slots)
-        ranges = tuple((settled(v.low), settled(v.high), settled(v.first), v.role) for v in variables)
+        ranges = tuple((specialised(v.low), specialised(v.high), specialised(v.first), v.role) for v in variables)
         timings = tuple(map(self._timing, lines))
         crews = tuple((crew.size, crew.by_priority, crew.busy, crew.requests) for crew in self._crews)
         return self._has_named_state, ranges, timings, tuple(map(self._rules, lines)), crews
 
     def graph(self) -> ModelGraph:
         whole, (_, ranges, timings, rule_rows, _) = self._whole.graph, self.shape
-        clocks = [self._settled_clock(clock) for clock in self._clocks]
+        clocks = [self._specialised_clock(clock) for clock in self._clocks]
         lines, rules = [], []
         for number, (line, timing, rows) in enumerate(zip(self._module.lines, timings, rule_rows)):
             timing = clocks[timing[0]] if isinstance(timing, tuple) else timing or rows[0][3]
@@ -100,7 +105,7 @@ class Submodel:
             for slot, (low, high, first, _) in zip(self.slots, ranges)
         ]
         states = whole.states if self._has_named_state else [replace(whole.states[0], name=ANY_STATE)]
-        flat = Flat(states, variables, lines, rules, self._crews, [])
+        flat = FlatModel(states, variables, lines, rules, self._crews, [])
 
         used = [expression for rule in rules for expression in rule.expressions]
         used += [expression for clock in clocks for expression in clock.inputs]
@@ -120,6 +125,6 @@ class Submodel:
             deciding=set(),
         )
 
-    def _settled_clock(self, clock: Clock) -> Clock:
-        *arguments, shift = map(self._whole.settled, clock.inputs)
+    def _specialised_clock(self, clock: Clock) -> Clock:
+        *arguments, shift = map(self._whole.specialised, clock.inputs)
         return replace(clock, arguments=tuple(arguments), written=(), shift=shift)

@@ -15,8 +15,8 @@ from itertools import product
 import networkx as nx
 
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.step import SERVED
 from reldsl.compiler.floats.intervals import Intervals, declared_ranges
+from reldsl.compiler.rules.step import SERVED
 from reldsl.compiler.structure.dependencies import register_of
 from reldsl.language.expressions.expr import ONE, STATE, ZERO, Expr, const, substitute, walk
 from reldsl.language.graph import Instant, Role, Rule

@@ -19,9 +19,9 @@ from reldsl import limits
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.timing.timers import delay_timers, restarts
 from reldsl.errors import AccuracyError
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions import distributions
 from reldsl.language.expressions.arithmetic import as_decimal, as_float
-from reldsl.language.graph import Clock
 from reldsl.solvers.delays.blocks import carried_delays, running_delays
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Steps
 

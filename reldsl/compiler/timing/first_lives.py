@@ -13,8 +13,9 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.paths import Path, Step
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.timing.timers import delay_timers, restarts
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ELAPSED, make, node
-from reldsl.language.graph import Calendar, Clock, Line, Rule
+from reldsl.language.graph import Calendar, Line, Rule
 from reldsl.solvers.delays.blocks import carried_delays, running_delays
 from reldsl.solvers.steps import EXPONENTIAL, Steps
 

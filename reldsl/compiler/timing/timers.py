@@ -8,8 +8,9 @@ from scipy import sparse
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.paths import Step, Tie
 from reldsl.compiler.flat.space import StateSpace
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.arithmetic import as_float, as_meant
-from reldsl.language.graph import Calendar, Clock
+from reldsl.language.graph import Calendar
 from reldsl.solvers.calendar.schedule import Appointment
 from reldsl.solvers.steps import EXPONENTIAL, Steps
 

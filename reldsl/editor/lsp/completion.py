@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from reldsl.editor.lsp.symbols import Place, Symbol, Symbols, of_component
+from reldsl.editor.lsp.symbols import Place, Symbol, SymbolIndex, of_component
 from reldsl.errors import RelError, Source
 from reldsl.language import names, units
 from reldsl.language.expressions.distributions import ARGUMENTS, LOCATION
@@ -28,7 +28,7 @@ class Offer(NamedTuple):
     detail: str = ""
 
 
-def offers(symbols: Symbols, source: Source, offset: int) -> list[Offer]:
+def offers(symbols: SymbolIndex, source: Source, offset: int) -> list[Offer]:
     typed = re.sub(r'"[^"\n]*"|#.*\n', " ", source.text[max(0, offset - _LOOK_BACK) : offset])
     if re.search(r'["#].*\Z', typed):
         return []
@@ -81,12 +81,12 @@ def _distributions(families: dict[str, tuple[str, ...]]) -> list[Offer]:
     return [Offer(name, "function", f"{name}({', '.join(arguments)})") for name, arguments in families.items()]
 
 
-def _in_sight(symbols: Symbols, place: Place) -> list[Offer]:
+def _in_sight(symbols: SymbolIndex, place: Place) -> list[Offer]:
     candidates = dict.fromkeys([*symbols.declared(place.component).kinds, *symbols.outline.model.kinds])
     return _of(symbols.lookup(name, place) for name in candidates)
 
 
-def _members(symbols: Symbols, path: str, place: Place, wants_event: bool) -> list[Offer]:
+def _members(symbols: SymbolIndex, path: str, place: Place, wants_event: bool) -> list[Offer]:
     found: list[Offer] = []
     with suppress(RelError):
         node = parse_expression(Source("<path>", re.sub(r"\[[^\]]*\]", "", path)))
@@ -100,7 +100,7 @@ def _members(symbols: Symbols, path: str, place: Place, wants_event: bool) -> li
     return list(dict.fromkeys(found))
 
 
-def _arguments(symbols: Symbols, before: str, place: Place) -> list[Offer]:
+def _arguments(symbols: SymbolIndex, before: str, place: Place) -> list[Offer]:
     """The names of those that the open call has not been given yet."""
     call = _CALL.search(before[-600:])
     if not call:

@@ -11,7 +11,7 @@ from pygls.workspace import PositionCodec, Workspace
 
 from reldsl.editor.lsp.places import Places
 from reldsl.editor.lsp.sources import source_of, with_plain_ends
-from reldsl.editor.lsp.symbols import Symbols
+from reldsl.editor.lsp.symbols import SymbolIndex
 from reldsl.errors import Diagnostic, RelError, Source, Span
 from reldsl.language.meaning.outline import outline_of
 
@@ -27,10 +27,10 @@ class Document:
         self.diagnostics: list[Diagnostic] = []  # as last published
 
     @cached_property
-    def symbols(self) -> Symbols:
+    def symbols(self) -> SymbolIndex:
         with suppress(RelError):  # past a limit
-            return Symbols(outline_of(self.source))
-        return Symbols(outline_of(Source(self.source.name, "")))
+            return SymbolIndex(outline_of(self.source))
+        return SymbolIndex(outline_of(Source(self.source.name, "")))
 
     def places(self, source: Source) -> Places:
         if source not in self._places:

@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from reldsl.editor.lsp.symbols import Symbol, Symbols
+from reldsl.editor.lsp.symbols import Symbol, SymbolIndex
 from reldsl.errors import RelError
 from reldsl.language import names, units
 from reldsl.language.expressions.arithmetic import as_float
@@ -21,7 +21,7 @@ _LONGEST = 300  # characters of a declaration
 _MOST_ELEMENTS = 12
 
 
-def hover_text(symbols: Symbols, symbol: Symbol, as_markdown: bool) -> str:
+def hover_text(symbols: SymbolIndex, symbol: Symbol, as_markdown: bool) -> str:
     """In Markdown, the user's text stays text."""
     code = heading(symbols, symbol) + "".join(f"\n= {value}" for value in _values(symbols, symbol))
     if not as_markdown:
@@ -30,7 +30,7 @@ def hover_text(symbols: Symbols, symbol: Symbol, as_markdown: bool) -> str:
     return f"```rel\n{code}\n```\n{description}".strip()
 
 
-def heading(symbols: Symbols, symbol: Symbol) -> str:
+def heading(symbols: SymbolIndex, symbol: Symbol) -> str:
     """Its kind and its declaration, without the description."""
     declared = symbols.declared(symbol.owner)
     line = declared.part_lines.get(symbol.name.text) if symbol.kind == "part" else None
@@ -49,7 +49,7 @@ def _without_description(node: Node) -> str:
     return " ".join(re.sub("#.*", "", head).split())
 
 
-def _values(symbols: Symbols, symbol: Symbol) -> list[str]:
+def _values(symbols: SymbolIndex, symbol: Symbol) -> list[str]:
     """Of a constant: in the unit that it was written in, and in the model's. What the declaration shows is left out."""
     if symbol.owner or symbol.kind not in ("parameter", "definition"):
         return []

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from reldsl.editor.lsp.sources import edited
-from reldsl.editor.lsp.symbols import Symbol, Symbols, is_built_in
+from reldsl.editor.lsp.symbols import Symbol, SymbolIndex, is_built_in
 from reldsl.errors import RelError, Span
 from reldsl.language import names
 from reldsl.language.meaning.outline import outline_of
@@ -17,13 +17,13 @@ def address(span: Span) -> tuple[str, int]:
     return span.source.name, span.start
 
 
-def references(symbol: Symbol, models: Sequence[Symbols]) -> list[Span]:
+def references(symbol: Symbol, models: Sequence[SymbolIndex]) -> list[Span]:
     wanted = address(symbol.name.span)
     spans = (name.span for model in models for name, found in model.uses if address(found.name.span) == wanted)
     return list({address(span): span for span in spans}.values())
 
 
-def renamed(symbol: Symbol, new: str, models: Sequence[Symbols]) -> list[Span]:
+def renamed(symbol: Symbol, new: str, models: Sequence[SymbolIndex]) -> list[Span]:
     """The places to change."""
     if is_built_in(symbol):
         raise RelError(f"`{symbol.name.text}` is built in")
@@ -39,18 +39,18 @@ def renamed(symbol: Symbol, new: str, models: Sequence[Symbols]) -> list[Span]:
     for model in models:
         source = model.outline.source
         if any(each.name in edits for each in source.bundle()):
-            _require_same_meaning(model, Symbols(outline_of(edited(source, edits))), symbol, new)
+            _require_same_meaning(model, SymbolIndex(outline_of(edited(source, edits))), symbol, new)
     return spans
 
 
-def _require_same_meaning(before: Symbols, after: Symbols, symbol: Symbol, new: str) -> None:
+def _require_same_meaning(before: SymbolIndex, after: SymbolIndex, symbol: Symbol, new: str) -> None:
     if symbol.name.text in before.outline.model.broken:
         raise RelError(f"`{symbol.name.text}` stands in a line with an error; mend that first")
     if len(after.outline.errors) > len(before.outline.errors) or _pattern(before) != _pattern(after):
         raise RelError(f"`{new}` would clash with another name")
 
 
-def _pattern(model: Symbols) -> list[int]:
+def _pattern(model: SymbolIndex) -> list[int]:
     """Which uses are of one symbol."""
     numbers: dict[Symbol, int] = {}
     return [numbers.setdefault(symbol, len(numbers)) for _, symbol in model.uses]

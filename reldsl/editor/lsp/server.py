@@ -1,4 +1,4 @@
-"""The requests of the Language Server Protocol."""
+"""The requests of the Language RelLanguageServer Protocol."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from reldsl.editor.lsp.completion import offers
 from reldsl.editor.lsp.documents import Document
 from reldsl.editor.lsp.fixes import fixes_for
 from reldsl.editor.lsp.hovering import hover_text
-from reldsl.editor.lsp.symbols import Symbol, Symbols, is_built_in, of_component
+from reldsl.editor.lsp.symbols import Symbol, SymbolIndex, is_built_in, of_component
 from reldsl.errors import Diagnostic, RelError, Span
 from reldsl.language.formatting.layout import formatted
 from reldsl.language.meaning.components import Component
@@ -42,7 +42,7 @@ _KINDS = {
 }
 
 
-class Server(LanguageServer):
+class RelLanguageServer(LanguageServer):
     def __init__(self) -> None:
         super().__init__("reldsl", version("reldsl"), types.TextDocumentSyncKind.Full)
         self._known: dict[str, Document] = {}
@@ -67,7 +67,7 @@ class Server(LanguageServer):
             self.changed(uri)
         return self._known.setdefault(uri, fresh) if uri in self.opened() else fresh
 
-    def models(self, document: Document) -> list[Symbols]:
+    def models(self, document: Document) -> list[SymbolIndex]:
         """This one, and those of the open files."""
         return [each.symbols for each in dict.fromkeys([document, *map(self.document, self.opened())])]
 
@@ -128,7 +128,7 @@ class Server(LanguageServer):
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, found, number))
 
 
-server = Server()
+server = RelLanguageServer()
 _AtName = types.HoverParams | types.DefinitionParams | types.ReferenceParams | types.RenameParams
 
 

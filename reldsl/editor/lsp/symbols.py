@@ -42,7 +42,7 @@ class Place:
         return replace(self, bound={**self.bound, **{name.text: Symbol("index", name, name) for name in names}})
 
 
-class Symbols:
+class SymbolIndex:
     def __init__(self, outline: Outline) -> None:
         self.outline = outline
         self._events: dict[Declarations, dict[str, Node]] = {}

@@ -26,7 +26,7 @@ _POLICY = (
 )
 
 
-class Server(ThreadingHTTPServer):
+class PreviewServer(ThreadingHTTPServer):
     session: Session
 
     def __init__(self, port: int) -> None:
@@ -40,9 +40,9 @@ class Server(ThreadingHTTPServer):
 
 
 @contextmanager
-def serving(path: str, settings: dict[str, str], max_states: int, port: int) -> Iterator[Server]:
+def serving(path: str, settings: dict[str, str], max_states: int, port: int) -> Iterator[PreviewServer]:
     try:
-        server = Server(port)
+        server = PreviewServer(port)
     except OSError as problem:
         raise UsageError(f"cannot listen on port {port}: {problem.strerror}", hint="leave out `--port`") from None
     with server, closing(Session(Job(path, settings, max_states, _checked({})))) as server.session:
@@ -57,7 +57,7 @@ def _checked(sent: Any) -> dict[str, Any]:
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: Server
+    server: PreviewServer
     timeout = 3 * _WAIT_SECONDS
 
     def do_GET(self) -> None:

@@ -71,7 +71,7 @@ def _printable(text: str) -> str:
 
 
 @dataclass
-class Listing:
+class ImportedText:
     source: Source
     warnings: list[Diagnostic] = field(default_factory=list)
     _lines: list[tuple[str, Span | None]] = field(default_factory=list)

@@ -15,9 +15,10 @@ from reldsl.compiler.flat.naming import in_state
 from reldsl.compiler.flat.paths import Step
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import LimitError, outermost
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ONE, ZERO, Expr
 from reldsl.language.expressions.printing import Printer
-from reldsl.language.graph import Calendar, Clock, Instant, ModelGraph
+from reldsl.language.graph import Calendar, Instant, ModelGraph
 from reldsl.solvers.reachability import reachable
 
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from reldsl.errors import Diagnostic, Placement, RelError, Span, combined
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import LOCAL, Expr, fold, node
-from reldsl.language.graph import Calendar, Clock, Crew, Instant, Requirement, Variable
+from reldsl.language.graph import Calendar, Crew, Instant, Invariant, Variable
 from reldsl.language.meaning.components import Component
 from reldsl.language.meaning.declarations import Declarations
 
@@ -78,7 +79,7 @@ class Body:
     parts: list[Part] = field(default_factory=list)
     part_count: int = 0  # with the parts of its parts
     crews: list[Crew] = field(default_factory=list)
-    requirements: list[Requirement] = field(default_factory=list)
+    requirements: list[Invariant] = field(default_factory=list)
     steps: list[Transition | Part] = field(default_factory=list)  # in the order of the file
 
     def variable(self, slot: int) -> Expr:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from reldsl.errors import RelError
 from reldsl.language import names, units
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions import distributions
 from reldsl.language.expressions.expr import ELAPSED, ONE, ZERO, Expr, make
 from reldsl.language.expressions.expr import node as raw_node
-from reldsl.language.graph import Clock
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.values import NUMBER, AlreadyReported, Value

@@ -8,7 +8,7 @@ from reldsl import limits
 from reldsl.errors import RelError, Span
 from reldsl.language import names
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, TIME, VARIABLE, ZERO, Expr, const, in_states, make
-from reldsl.language.graph import Requirement, Role, State, Variable
+from reldsl.language.graph import Invariant, Role, State, Variable
 from reldsl.language.meaning.bodies import Body, Key, Scope
 from reldsl.language.meaning.loops import unrolled
 from reldsl.language.meaning.resolver import Resolver
@@ -132,8 +132,8 @@ class _Classes:
             hint = "keep only one of `up when` and `down when`"
             gap = make("and", self._open, not_up, make("not", down_when))
             self._body.requirements = [
-                Requirement(make("and", up_when, down_when), "the state {state} is both up and down", span, hint),
-                Requirement(gap, "the state {state} is neither up nor down", span, hint),
+                Invariant(make("and", up_when, down_when), "the state {state} is both up and down", span, hint),
+                Invariant(gap, "the state {state} is neither up nor down", span, hint),
             ]
             return down
         if self._open is ZERO:
@@ -142,5 +142,5 @@ class _Classes:
             clash = make("and", make("or", self._declared["up"], self._declared["degraded"]), not_up)
             message = "the state {state} is declared up, but `up when` does not hold in it"
             hint = "use `down when` to override its class"
-            self._body.requirements = [] if clash is ZERO else [Requirement(clash, message, span, hint)]
+            self._body.requirements = [] if clash is ZERO else [Invariant(clash, message, span, hint)]
         return make("or", down, make("and", self._open, not_up))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from reldsl.errors import RelError, Span
 from reldsl.language import units
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, TIME, ZERO, Expr, in_named_state
-from reldsl.language.graph import Calendar, Clock, Instant
+from reldsl.language.graph import Calendar, Instant
 from reldsl.language.meaning import delays
 from reldsl.language.meaning.bodies import Body, Scope, Transition
 from reldsl.language.meaning.effects import branches_of, going_to, target_states

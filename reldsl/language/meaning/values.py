@@ -7,8 +7,8 @@ from typing import Any
 
 from reldsl.errors import RelError
 from reldsl.language import names, units
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, MEASURE, STATE, TIME, Expr
-from reldsl.language.graph import Clock
 from reldsl.language.meaning.bodies import Key, Part
 from reldsl.language.syntax.tree import Node
 

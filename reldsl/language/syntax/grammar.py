@@ -15,13 +15,13 @@ from reldsl.files import cache_file
 from reldsl.language.syntax.tokens import Token, token_at
 
 
-class Shape(NamedTuple):
+class Skeleton(NamedTuple):
     """A tree without its texts. `first` and `last` count tokens, and a token itself has no `parts`."""
 
     kind: str
     first: int
     last: int
-    parts: tuple[Shape | None, ...] | None
+    parts: tuple[Skeleton | None, ...] | None
 
 
 class Misfit(NamedTuple):
@@ -65,7 +65,7 @@ def tokens_of(text: str) -> Iterator[Token]:
 
 
 @lru_cache(maxsize=4_096)
-def shape_of(kinds: tuple[str, ...], start: str) -> Shape | Misfit:
+def shape_of(kinds: tuple[str, ...], start: str) -> Skeleton | Misfit:
     """The tree depends on the kinds of the tokens alone, and most lines of a long file are of a few shapes."""
     parser = _lark().parse_interactive("", start=start)
     tokens = [lark.Token(kind, kind, k, 1, k, 1, k + 1, k + 1) for k, kind in enumerate(kinds)]
@@ -79,9 +79,9 @@ def shape_of(kinds: tuple[str, ...], start: str) -> Shape | Misfit:
         return Misfit(position, problem.expected)
 
 
-def _shape(tree: Any, depth: int) -> Shape:
+def _shape(tree: Any, depth: int) -> Skeleton:
     if not isinstance(tree, lark.Tree):
-        return Shape(tree.type, tree.start_pos, tree.start_pos, None)
+        return Skeleton(tree.type, tree.start_pos, tree.start_pos, None)
     children = tree.children if depth <= 3 * limits.NESTING else []  # the parser refuses what lies deeper
     parts = tuple(None if child is None else _shape(child, depth + 1) for child in children)
-    return Shape(str(tree.data), tree.meta.start_pos, tree.meta.end_pos - 1, parts)
+    return Skeleton(str(tree.data), tree.meta.start_pos, tree.meta.end_pos - 1, parts)

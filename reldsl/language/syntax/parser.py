@@ -11,7 +11,7 @@ from reldsl import limits
 from reldsl.errors import Diagnostic, LimitError, RelError, Source, Span, combined
 from reldsl.language import names
 from reldsl.language.syntax import hints, statements
-from reldsl.language.syntax.grammar import Misfit, Shape, shape_of, tokens_of
+from reldsl.language.syntax.grammar import Misfit, Skeleton, shape_of, tokens_of
 from reldsl.language.syntax.tokens import Token
 from reldsl.language.syntax.tree import Node, ParsedFile
 
@@ -119,7 +119,7 @@ def _span(source: Source, located: Any) -> Span:
     return Span(source, located.start_pos, located.end_pos)
 
 
-def _filled(source: Source, tokens: list[Any], shape: Shape, depth: int) -> Node:
+def _filled(source: Source, tokens: list[Any], shape: Skeleton, depth: int) -> Node:
     kind, first, last, inner = shape
     span = Span(source, tokens[first].start_pos, tokens[last].end_pos)
     if inner is None:

@@ -37,7 +37,7 @@ class _Drawn:
 
 
 def block_scene(root: Block, captions: Captions) -> Scene:
-    drawn = _Drawing(root, captions).whole()
+    drawn = _BlockDrawing(root, captions).whole()
     scene = Scene(captions.graph.title, drawn.shapes)
     for source, target, route in drawn.wires:
         scene.links.append(_wire(source, target, route))
@@ -65,7 +65,7 @@ def arrangement(block: Block) -> str:
     return f"{block.needed:,} out of {block.count:,}"
 
 
-class _Drawing:
+class _BlockDrawing:
     def __init__(self, root: Block, captions: Captions) -> None:
         self._root, self._captions = root, captions
         self._texts = {block: (self._text(block), self._title(block), _votes(block)) for block in _all(root)}

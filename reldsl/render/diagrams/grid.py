@@ -22,7 +22,7 @@ _MOST_SWEEPS = 36
 
 def cells_of(chart: Chart) -> np.ndarray:
     """The column of each state as the real part, and its row as the imaginary one."""
-    search = _Search(chart)
+    search = _Annealing(chart)
     if search.is_settled:
         return search.first_cells(np.zeros(len(chart.boxes)))
     pairs = list(zip(search.tails.tolist(), search.heads.tolist()))
@@ -35,7 +35,7 @@ def cells_of(chart: Chart) -> np.ndarray:
     return min(found, key=lambda cells: round(search.total_cost(cells), 6))
 
 
-class _Search:
+class _Annealing:
     def __init__(self, chart: Chart) -> None:
         self._boxes = boxes = chart.boxes
         weights: dict[tuple[int, int], float] = {}

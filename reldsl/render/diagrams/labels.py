@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from reldsl.compiler.binding import Binding
 from reldsl.language import units
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions import distributions
 from reldsl.language.expressions.arithmetic import is_whole
 from reldsl.language.expressions.expr import (
@@ -27,7 +28,7 @@ from reldsl.language.expressions.expr import (
     substitute,
 )
 from reldsl.language.expressions.tidying import scaled_core, tidied
-from reldsl.language.graph import Calendar, Clock, Instant
+from reldsl.language.graph import Calendar, Instant
 from reldsl.render.diagrams.chart import Arrow, Chart
 from reldsl.render.diagrams.text import NORMAL, SMALL, Text, joined, maths, name_text, words
 

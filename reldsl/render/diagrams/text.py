@@ -70,12 +70,12 @@ def _word(name: str) -> str:
     return latex_text(base) + (rf"\textsubscript{{{latex_text(mark)}}}" if mark else "")
 
 
-class _Html(HtmlPrinter):
+class _HtmlLabel(HtmlPrinter):
     def name(self, name: str) -> str:
         return _slanted(name)
 
 
-class _Latex(LatexPrinter):
+class _LatexLabel(LatexPrinter):
     """In one line, with few digits."""
 
     space = r"\,"
@@ -95,7 +95,7 @@ _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 def maths(expression: Expr, unit_names: Collection[str] = (), state_names: Iterable[str] = ()) -> Text:
     names = list(state_names)
-    return Text(_Html(names, unit_names)(expression), f"${_Latex(names, unit_names)(expression)}$")
+    return Text(_HtmlLabel(names, unit_names)(expression), f"${_LatexLabel(names, unit_names)(expression)}$")
 
 
 def rounded(value: float, digits: int = 4) -> Text:

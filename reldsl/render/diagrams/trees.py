@@ -42,7 +42,7 @@ def tree_scene(root: Block, captions: Captions, name: str) -> Scene:
     while below := [event for above in levels[-1] for event in above.inputs]:
         levels.append(below)
     scene = Scene(captions.graph.title, direction="TD")
-    _Drawing(scene, levels).add(top, 0, 0.0, None)
+    _TreeDrawing(scene, levels).add(top, 0, 0.0, None)
     add_legend(scene, captions.notes(root, lambda block: block.is_repeated))
     return scene
 
@@ -107,7 +107,7 @@ class _Events:
         return _Event(text, symbol, mark, inputs, block.name)
 
 
-class _Drawing:
+class _TreeDrawing:
     def __init__(self, scene: Scene, levels: list[list[_Event]]) -> None:
         self._scene = scene
         self._sizes = measured(event.text for level in levels for event in level if event.text)

@@ -16,10 +16,11 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.language import names, units
 from reldsl.language.builder import with_unit_names
+from reldsl.language.clocks import Clock
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ZERO
 from reldsl.language.expressions.printing import Printer
-from reldsl.language.graph import Clock, ModelGraph
+from reldsl.language.graph import ModelGraph
 from reldsl.render.forms import Format
 from reldsl.render.tables.table import Cell, Table, quantity, render, to_json
 

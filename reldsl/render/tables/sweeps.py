@@ -11,11 +11,11 @@ from pathlib import PurePath
 import numpy as np
 
 from reldsl import limits
-from reldsl.analysis.studies.domain import Domain
 from reldsl.analysis.studies.grid import Axis, Grid
-from reldsl.analysis.studies.optimum import Optimum
-from reldsl.analysis.studies.sweep import Piece
-from reldsl.analysis.studies.target import Answer, Requirement
+from reldsl.analysis.studies.searches.domain import Domain
+from reldsl.analysis.studies.searches.optimum import Optimum
+from reldsl.analysis.studies.searches.target import Answer, Requirement
+from reldsl.analysis.studies.sweep import SweptPoints
 from reldsl.errors import Diagnostic
 from reldsl.language import units
 from reldsl.language.expressions.arithmetic import show
@@ -67,7 +67,7 @@ class SweepWriter:
         """For each model, a row for each measure and a column for each point so far."""
         return {name: np.concatenate(pieces, axis=1) for name, pieces in self._pieces.items() if pieces}
 
-    def add(self, model: str, piece: Piece) -> str:
+    def add(self, model: str, piece: SweptPoints) -> str:
         is_first = not self._pieces
         self._pieces.setdefault(model, []).extend([piece.values] if self._keeps_values else [])
         self.failures += piece.failures

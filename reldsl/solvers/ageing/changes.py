@@ -24,7 +24,7 @@ class Course(Protocol):
 
 
 @dataclass(frozen=True)
-class Changes:
+class WeightsInTime:
     """The matrices have a row for each step, and a column for each function of the course."""
 
     course: Course

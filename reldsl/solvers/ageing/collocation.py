@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.linalg import lapack
 
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 
 ORDER = 14
 POINTS = np.append(0, (1 + legendre.legroots([0] * (ORDER - 1) + [-1, 1])) / 2)  # the start, and then the nodes

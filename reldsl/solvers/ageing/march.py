@@ -13,7 +13,7 @@ from scipy import sparse
 
 from reldsl import limits, progress
 from reldsl.errors import AccuracyError
-from reldsl.solvers.ageing.changes import Changes
+from reldsl.solvers.ageing.changes import WeightsInTime
 from reldsl.solvers.ageing.collocation import ORDER, POINTS, TO_SERIES, WEIGHTS, Collocation, roughness
 from reldsl.solvers.calendar.firing import Firing, firing
 from reldsl.solvers.calendar.schedule import Appointment, due_at, instants
@@ -32,7 +32,7 @@ class System:
     steps: Steps
     timer: np.ndarray
     appointments: Sequence[Appointment]
-    changes: Changes
+    changes: WeightsInTime
 
     @cached_property
     def moves(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from itertools import count
 import numpy as np
 
 from reldsl.errors import Declined
-from reldsl.jit import Kernel, helper
+from reldsl.kernels.jit import Kernel, helper
 from reldsl.solvers.decisions.diagram import Diagram
 
 _NO_SET, _EMPTY_SET = 0, 1  # the two terminal nodes

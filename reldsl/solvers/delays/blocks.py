@@ -19,7 +19,7 @@ class OverlappingDelays(Exception):
 
 
 @dataclass(frozen=True)
-class Block:
+class Subchain:
     """States that exponential steps move among while the same delays run. Mostly one state."""
 
     states: np.ndarray
@@ -37,7 +37,7 @@ class Block:
 class Regeneration:
     """Where a process starts afresh, and the blocks that it moves within until then."""
 
-    blocks: list[Block]
+    blocks: list[Subchain]
     renews: np.ndarray  # for each step: the past does not matter after it
     points: np.ndarray  # the states in which the process may regenerate
 
@@ -90,7 +90,7 @@ def regeneration(steps: Steps, timer: np.ndarray, restarts: sparse.csr_array) ->
         timers = timer[bounds[states[0]] : bounds[states[0] + 1]].tolist()
         delays = tuple(delay for delay in dict.fromkeys(timers) if delay != EXPONENTIAL)
         rates = inner[states][:, states] if len(states) > 1 else _ALONE
-        blocks.append(Block(states, np.flatnonzero(is_point[states]), delays, rates, leaving[states]))
+        blocks.append(Subchain(states, np.flatnonzero(is_point[states]), delays, rates, leaving[states]))
     return Regeneration(blocks, renews, np.flatnonzero(is_point))
 
 

@@ -19,10 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import AccuracyError
-from reldsl.solvers.delays.blocks import Block, regeneration
+from reldsl.solvers.delays.blocks import Subchain, regeneration
 from reldsl.solvers.delays.distributions import LAST_TAIL, USUAL_TAIL, Delay, Race, race, standing
 from reldsl.solvers.delays.exponentials import SIMULATE, exponentials
-from reldsl.solvers.delays.fourier import Line
+from reldsl.solvers.delays.fourier import Contour
 from reldsl.solvers.steps import EXPONENTIAL, Reward, Steps
 
 
@@ -59,7 +59,7 @@ class Epochs:
         self.row, self.column = np.concatenate(rows), np.concatenate(columns)
         self.is_time = self.column < steps.size
 
-    def channels_of(self, block: Block, delay: int) -> np.ndarray:
+    def channels_of(self, block: Subchain, delay: int) -> np.ndarray:
         return self.steps.size + np.searchsorted(self._timed, block.states * len(self.delays) + delay)
 
     @property
@@ -74,7 +74,7 @@ class Epochs:
         amounts[: self.steps.size] += reward.per_time
         return amounts
 
-    def usage(self, line: Line | None = None) -> np.ndarray:
+    def usage(self, line: Contour | None = None) -> np.ndarray:
         """Over the whole epoch, in one column; or its transform, in a column for each point of the line."""
         return self._by_block(lambda block: self._integrals(block, line))
 
@@ -82,7 +82,7 @@ class Epochs:
         """Two columns: the rate of usage when the epoch has lasted this long, and the usage up to then."""
         return self._by_block(lambda block: self._up_to(block, time))
 
-    def _by_block(self, work: Callable[[Block], Iterator[np.ndarray]]) -> np.ndarray:
+    def _by_block(self, work: Callable[[Subchain], Iterator[np.ndarray]]) -> np.ndarray:
         """Stacks the usage that `work` gives for each block. Single states that are alike are worked out once."""
         known: dict[object, np.ndarray] = {}
         parts = []
@@ -93,16 +93,16 @@ class Epochs:
             parts.append(known[key])
         return np.concatenate(parts)
 
-    def _racing(self, block: Block) -> list[Delay]:
+    def _racing(self, block: Subchain) -> list[Delay]:
         return [self.delays[delay] for delay in block.delays]
 
-    def _race(self, block: Block, grid: np.ndarray | None, is_late: bool) -> Race:
+    def _race(self, block: Subchain, grid: np.ndarray | None, is_late: bool) -> Race:
         """A race is followed far into the tails, where the other delay wins; a large block to where it is crossed."""
         size = len(block.states)
         tail = LAST_TAIL if is_late or len(block.delays) > 1 else USUAL_TAIL * math.exp(-min(2 * size, 600))
         return race(self._racing(block), block.fastest, math.ceil(math.sqrt(size) / 4), grid, tail)
 
-    def _integrals(self, block: Block, line: Line | None) -> Iterator[np.ndarray]:
+    def _integrals(self, block: Subchain, line: Contour | None) -> Iterator[np.ndarray]:
         """The time in the block's states, then each delay's firings; each is (values of s, entries * states)."""
         if not block.delays:
             if line:
@@ -123,7 +123,7 @@ class Epochs:
             yield from expand(weights @ basis)[:, None]
 
     @np.errstate(all="ignore")
-    def _up_to(self, block: Block, time: float) -> Iterator[np.ndarray]:
+    def _up_to(self, block: Subchain, time: float) -> Iterator[np.ndarray]:
         if not block.delays:
             rate = block.leaving[0]
             time_spent = -math.expm1(-rate * time) / rate if rate else time

@@ -16,7 +16,7 @@ from scipy import sparse, special
 
 from reldsl.errors import AccuracyError
 from reldsl.solvers.accuracy import TINY
-from reldsl.solvers.delays.blocks import Block
+from reldsl.solvers.delays.blocks import Subchain
 from reldsl.solvers.transient import squaring
 from reldsl.solvers.transient.uniformisation import steps_for
 
@@ -31,7 +31,7 @@ _TO_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 Expansion = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
 
 
-def exponentials(block: Block, times: np.ndarray) -> Expansion:
+def exponentials(block: Subchain, times: np.ndarray) -> Expansion:
     n, entries, fastest = len(block.states), len(block.entries), block.fastest
     if n == 1:
         return np.exp(-fastest * times)[:, None], lambda values: values
@@ -51,11 +51,11 @@ def exponentials(block: Block, times: np.ndarray) -> Expansion:
     return np.hstack([early, late]), lambda sums: from_early(sums[:, :cut]) + from_late(sums[:, cut:])
 
 
-def _with_sink(block: Block) -> np.ndarray:
+def _with_sink(block: Subchain) -> np.ndarray:
     return squaring.with_sink(block.rates.toarray(), block.leaving)
 
 
-def _by_jumps(block: Block, times: np.ndarray, is_taken: np.ndarray) -> Expansion:
+def _by_jumps(block: Subchain, times: np.ndarray, is_taken: np.ndarray) -> Expansion:
     """Uniformisation: the basis is the Poisson weights, and `expand` brings in the powers of `jump`."""
     n, fastest = len(block.states), block.fastest
     staying = fastest - block.rates.sum(axis=1) - block.leaving
@@ -80,7 +80,7 @@ def _by_jumps(block: Block, times: np.ndarray, is_taken: np.ndarray) -> Expansio
     return is_taken[:, None] * np.exp(special.xlogy(jumps, mean) - mean - special.gammaln(jumps + 1)), expand
 
 
-def _by_doubling(block: Block, times: np.ndarray, first: float) -> Expansion:
+def _by_doubling(block: Subchain, times: np.ndarray, first: float) -> Expansion:
     """From the time `first` on, by interpolation. The nodes of each octave are twice those of the one before."""
     panels, late = math.ceil(math.sqrt(len(block.states)) / 5), np.flatnonzero(times >= first)
     starts = first * 2 ** ((np.arange(panels)[:, None] + (1 + _NODES) / 2).ravel() / panels)
@@ -100,7 +100,7 @@ def _by_doubling(block: Block, times: np.ndarray, first: float) -> Expansion:
     return basis.reshape(len(times), -1), expand
 
 
-def _doublings(block: Block, time: float) -> Iterator[np.ndarray]:
+def _doublings(block: Subchain, time: float) -> Iterator[np.ndarray]:
     """The matrices for this time, for twice that, and so on."""
     halvings = max(0, math.ceil(math.log2(4 * block.fastest * time)))
     power = squaring.evolve(_with_sink(block), np.eye(len(block.states) + 1), np.array([time / 2**halvings]))[0][0]
@@ -112,7 +112,7 @@ def _doublings(block: Block, time: float) -> Iterator[np.ndarray]:
         power = power @ power
 
 
-def _octaves_to_rest(block: Block, first: float, most: int) -> int:
+def _octaves_to_rest(block: Subchain, first: float, most: int) -> int:
     """After so many, nothing changes any more."""
     for count, (earlier, later) in enumerate(pairwise(islice(_doublings(block, first), most)), 1):
         if np.allclose(earlier, later, 1e-14, 1e-100):

@@ -35,7 +35,7 @@ _EXTRAPOLATION = np.array([math.prod(other / (other - own) for other in _OFFSETS
 
 
 @dataclass(frozen=True)
-class Line:
+class Contour:
     """The points (damping + 2 pi i k)/period for k below `terms`, and then the real points probes/period."""
 
     period: float
@@ -77,7 +77,7 @@ class Line:
 
 @dataclass(frozen=True)
 class _Series:
-    line: Line
+    line: Contour
     coefficients: np.ndarray  # a row for each term
 
     @property
@@ -132,7 +132,11 @@ class Inversion:
     """
 
     def __init__(
-        self, transform: Callable[[Line], np.ndarray], corners: Sequence[float], sharp: Sequence[float], most_terms: int
+        self,
+        transform: Callable[[Contour], np.ndarray],
+        corners: Sequence[float],
+        sharp: Sequence[float],
+        most_terms: int,
     ) -> None:
         self._transform = transform
         self._corners = sorted(set(corners))
@@ -141,7 +145,7 @@ class Inversion:
         self._ripples: dict[tuple[float, int], np.ndarray] = {}
 
     def _series(self, period: float, terms: int) -> _Series:
-        line = Line(period, terms)
+        line = Contour(period, terms)
         return _Series(line, self._transform(line))
 
     def invert(self, times: np.ndarray, tolerance: float, floor: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -150,7 +154,7 @@ class Inversion:
         found = []
         with progress.task("Inverting transforms", len(times)) as advance:
             for octave in np.unique(octaves):
-                line = Line(4 * 2.0**octave, 0, _DAMPING, (_PROBE,))
+                line = Contour(4 * 2.0**octave, 0, _DAMPING, (_PROBE,))
                 found.append(self._on_line(line, times[octaves == octave], tolerance, floor))
                 advance(int((octaves <= octave).sum()))
         order = np.argsort(np.argsort(octaves, kind="stable"))
@@ -162,7 +166,7 @@ class Inversion:
         """For one function: as `invert`, on the line that suits the time `centre` best."""
         period = 4 * centre
         tilts = np.array(_TILTS)
-        probed = self._transform(Line(period, 0, probes=_TILTS))[:, 0].real
+        probed = self._transform(Contour(period, 0, probes=_TILTS))[:, 0].real
         levels = np.nan_to_num(probed, nan=np.inf, posinf=np.inf)
         if not levels[np.isfinite(levels)].any():
             return np.zeros((len(times), 1)), np.zeros((len(times), 1))
@@ -170,10 +174,10 @@ class Inversion:
         beyond = np.where(tilts < tilts[:, None], logs - (tilts[:, None] - tilts), np.inf)
         best = int(np.logaddexp(logs + math.log(_NOISE), beyond.min(axis=1)).argmin())
         probe = tilts[beyond[best].argmin()]
-        return self._on_line(Line(period, 0, tilts[best], (probe,)), times, tolerance)
+        return self._on_line(Contour(period, 0, tilts[best], (probe,)), times, tolerance)
 
     def _on_line(
-        self, line: Line, times: np.ndarray, tolerance: float, floor: float = 0.0
+        self, line: Contour, times: np.ndarray, tolerance: float, floor: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Doubles the terms until each value settles, and keeps the best of each."""
         terms, unresolved = self._resolution(line.period, tolerance)
@@ -237,7 +241,7 @@ class Inversion:
         return np.maximum(times - sums[after - 1], 0), sums[after] - times
 
 
-def _aliasing(line: Line, probed: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _aliasing(line: Contour, probed: np.ndarray, times: np.ndarray) -> np.ndarray:
     """A bound on f(t + P) exp(-cP), from the transform at the line's one probe."""
     exponents = line.probes[0] * (1 + times / line.period) - line.damping
     with np.errstate(divide="ignore", over="ignore"):

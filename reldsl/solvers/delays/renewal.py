@@ -17,7 +17,7 @@ from reldsl.errors import AccuracyError
 from reldsl.solvers.accuracy import TINY, Curve
 from reldsl.solvers.delays.epochs import Epochs
 from reldsl.solvers.delays.exponentials import MOST_NUMBERS, SIMULATE, TOO_LARGE
-from reldsl.solvers.delays.fourier import Inversion, Line
+from reldsl.solvers.delays.fourier import Contour, Inversion
 from reldsl.solvers.longrun import gth
 
 QUADRATURE_ERROR = 1e-12
@@ -129,7 +129,7 @@ def _refine(
 
 @np.errstate(all="ignore")
 def _transforms(
-    epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skips_first: bool, line: Line
+    epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skips_first: bool, line: Contour
 ) -> np.ndarray:
     """As `Inversion` takes them. With `skips_first`, of what is earned after the first epoch."""
     n = len(epochs.points)

@@ -22,7 +22,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 from reldsl.solvers.longrun import gth
 
 FLOOR = 1e-290  # keeps every weight positive, and clear of the slow subnormal numbers

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reldsl.jit import Kernel, helper
+from reldsl.kernels.jit import Kernel, helper
 
 _LEAF = 6
 _SEARCH_COST = 6  # in multiplications a state

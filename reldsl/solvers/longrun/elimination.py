@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from reldsl import progress
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 from reldsl.solvers.longrun.dissection import count_fill, dissect
 
 _MOST_ENTRIES = 120_000_000  # 20 bytes each
@@ -22,7 +22,7 @@ _SLICE_WORK = 2e8  # multiplications between two looks at Ctrl-C
 
 
 @dataclass(frozen=True)
-class Plan:
+class Ordering:
     """An order of elimination. `parent` and `counts` go by position in that order."""
 
     order: np.ndarray
@@ -48,7 +48,7 @@ def _is_wide(rates: sparse.csr_array, most_work: float) -> bool:
     return sample.nnz > 0 and float(np.median(np.abs(sample.col - rows[sample.row]))) ** 3 > 3 * most_work
 
 
-def plan(rates: sparse.csr_array, most_work: float, last: int = 0) -> Plan | None:
+def plan(rates: sparse.csr_array, most_work: float, last: int = 0) -> Ordering | None:
     """An order that ends with `last`, or None if it takes over `most_work` multiplications or too much memory."""
     if _is_wide(rates, most_work):
         return None
@@ -63,13 +63,13 @@ def plan(rates: sparse.csr_array, most_work: float, last: int = 0) -> Plan | Non
     )
     if work > most_work or counts.sum() > _MOST_ENTRIES:
         return None
-    return Plan(order, parent, counts, work)
+    return Ordering(order, parent, counts, work)
 
 
 class Factors:
     """An eliminated chain. Its methods take and give (n,) arrays, in the chain's own order of states."""
 
-    def __init__(self, rates: sparse.csr_array, leak: np.ndarray, chosen: Plan) -> None:
+    def __init__(self, rates: sparse.csr_array, leak: np.ndarray, chosen: Ordering) -> None:
         self._order = chosen.order
         rows = _permuted(rates, chosen.order)
         columns = rows.tocsc()

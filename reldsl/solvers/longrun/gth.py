@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 
 _HUGE = 1e100
 _FEW = 4

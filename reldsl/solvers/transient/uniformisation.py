@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from reldsl import progress
-from reldsl.jit import Kernel
+from reldsl.kernels.jit import Kernel
 from reldsl.solvers.accuracy import ROUNDING, TINY, Curve
 
 _STRIDE = 32  # steps, after which what is too small to matter is set to 0

@@ -12,7 +12,7 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat import explore
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.errors import LimitError, Source
-from reldsl.jit import as_views
+from reldsl.kernels.jit import as_views
 from reldsl.language.builder import build
 
 

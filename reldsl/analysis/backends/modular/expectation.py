@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from reldsl.analysis.backends.modular.network import Network, Reading
-from reldsl.analysis.backends.modular.pieces import Modules, Piece
+from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.timeline import Timeline
 from reldsl.analysis.questions import Question
 from reldsl.compiler.floats.intervals import largest_size
@@ -32,7 +32,7 @@ class EveryStep(Declined):
 
 
 class Expectation:
-    """Takes settled expressions. Raises `Declined` for a reward that cannot be taken apart by modules."""
+    """Takes specialised expressions. Raises `Declined` for a reward that cannot be taken apart by modules."""
 
     def __init__(self, modules: Modules) -> None:
         self._modules, self._dependencies = modules, modules.dependencies
@@ -85,7 +85,7 @@ class Expectation:
         moments: Moments | None,
         span: Span,
     ) -> Curve:
-        own: dict[Piece, Counter[tuple[Question, float]]] = {}
+        own: dict[ModuleSolver, Counter[tuple[Question, float]]] = {}
         parts = []
         for weight, flow, factor in terms:
             reward = make("mul", factor, flow or ONE)
@@ -174,7 +174,7 @@ class Expectation:
 _AT_ONE_INSTANT = "a flow counts steps that several modules may take at one instant"
 
 
-def require_own_steps(piece: Piece, question: Question, span: Span) -> None:
+def require_own_steps(piece: ModuleSolver, question: Question, span: Span) -> None:
     """A flow whose conditions overlap also counts steps that change neither, and so those of other modules."""
     for flow in (part for part in walk(question.reward) if part.op == "flow"):
         space = piece.reduced.listing([question.reward, question.head_start], question.stop, span).chain.space

@@ -27,7 +27,7 @@ from reldsl.solvers.steps import Reward
 _MOST_NUMBERS = 50_000_000  # outcomes times states
 
 
-class Piece:
+class ModuleSolver:
     """Takes expressions in the variables of its submodel."""
 
     def __init__(self, binding: Binding, tolerance: float, max_states: int) -> None:
@@ -61,7 +61,7 @@ class Piece:
 class Reading:
     """The outcomes of a module: the combinations of values that these atoms take. An event has the value 1."""
 
-    def __init__(self, piece: Piece, listing: Listing, atoms: tuple[Expr, ...]) -> None:
+    def __init__(self, piece: ModuleSolver, listing: Listing, atoms: tuple[Expr, ...]) -> None:
         self.piece, self.listing, self.chain = piece, listing, listing.chain
         self.atoms = atoms
         self.event = next((atom for atom in atoms if atom.op == "event"), None)
@@ -92,12 +92,14 @@ class Reading:
 
 
 class Modules:
-    def __init__(self, dependencies: Dependencies, make_piece: Callable[[ModelGraph], Piece], tolerance: float) -> None:
+    def __init__(
+        self, dependencies: Dependencies, make_piece: Callable[[ModelGraph], ModuleSolver], tolerance: float
+    ) -> None:
         self.dependencies, self._make_piece, self.tolerance = dependencies, make_piece, tolerance
-        self._by_shape: dict[Hashable, Piece] = {}
-        self._placed: dict[Hashable, tuple[Piece, Submodel]] = {}
+        self._by_shape: dict[Hashable, ModuleSolver] = {}
+        self._placed: dict[Hashable, tuple[ModuleSolver, Submodel]] = {}
 
-    def place(self, module: Module) -> tuple[Piece, Submodel]:
+    def place(self, module: Module) -> tuple[ModuleSolver, Submodel]:
         key = module.registers, module.lines
         if key not in self._placed:
             submodel = Submodel(self.dependencies, module)
@@ -107,6 +109,6 @@ class Modules:
             self._placed[key] = piece, submodel
         return self._placed[key]
 
-    def local(self, module: Module, question: Question) -> tuple[Piece, Question]:
+    def local(self, module: Module, question: Question) -> tuple[ModuleSolver, Question]:
         piece, submodel = self.place(module)
         return piece, question.mapped(submodel.local)

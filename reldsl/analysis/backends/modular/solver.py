@@ -21,18 +21,18 @@ from reldsl.solvers.moments import Moments
 _LEFT_OUT = "lines that cannot matter left out"
 
 
-class Modular:
+class ModularBackend:
     def __init__(self, modules: Modules) -> None:
         self.modules, self._dependencies = modules, modules.dependencies
         self.expectation = Expectation(modules)
         self._survivals: dict[Expr, Survival] = {}
 
-    def _settled(self, question: Question) -> Question:
-        return question.mapped(self._dependencies.settled)
+    def _specialised(self, question: Question) -> Question:
+        return question.mapped(self._dependencies.specialised)
 
     def reduces(self, question: Question) -> bool:
         """Whether there is anything to leave out, take apart or count."""
-        modules = self._dependencies.partition(self._settled(question).expressions).modules
+        modules = self._dependencies.partition(self._specialised(question).expressions).modules
         if len(modules) != 1 or len(modules[0].lines) < len(self._dependencies.rules):
             return bool(modules)
         return bool(self.modules.place(modules[0])[0].reduced.classes)
@@ -46,7 +46,7 @@ class Modular:
 
     def answer(self, question: Question, moments: Moments | None, span: Span) -> Curve:
         """With a row for each moment, and a column for each point of a batch; either may be one for all."""
-        question = self._settled(question)
+        question = self._specialised(question)
         modules = self._dependencies.partition(question.expressions).modules
         try:
             found = self._answer(modules, question, moments, span)

@@ -17,7 +17,7 @@ from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.modular.expectation import Expectation
 from reldsl.analysis.backends.modular.mean_life import mean_life
 from reldsl.analysis.backends.modular.network import Network
-from reldsl.analysis.backends.modular.pieces import Modules, Piece
+from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.timeline import Timeline
 from reldsl.analysis.questions import Question
 from reldsl.compiler.structure.dependencies import Module, Partition
@@ -39,7 +39,7 @@ class _Group(Protocol):
 
 @dataclass(frozen=True)
 class _Joined:
-    piece: Piece
+    piece: ModuleSolver
     goal: Expr
     span: Span
 
@@ -73,13 +73,13 @@ class _Absorbed:
 
 
 class Survival:
-    """For one settled stop that reads several modules."""
+    """For one specialised stop that reads several modules."""
 
     def __init__(self, modules: Modules, expectation: Expectation, stop: Expr, span: Span) -> None:
         self._modules, self._expectation, self._span = modules, expectation, span
         partition = modules.dependencies.partition([stop])
         self._groups: Counter[_Group] = Counter()
-        alike: dict[tuple[Piece, Expr], _Group] = {}
+        alike: dict[tuple[ModuleSolver, Expr], _Group] = {}
         for goal, members in in_series(stop, partition.owner):
             piece, submodel = modules.place(Module.joined(members))
             joined = _Joined(piece, submodel.local(goal), span)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.galileo.logic import Logic
-from reldsl.formats.readers.galileo.tree import STATIC, Element
-from reldsl.formats.readers.listing import Listing, called, written
+from reldsl.formats.readers.galileo.logic import GateConditions
+from reldsl.formats.readers.galileo.tree import STATIC, GalileoElement
+from reldsl.formats.readers.listing import ImportedText, called, written
 from reldsl.language.expressions.expr import ONE, Expr, free, node
 
 STAGED = """component staged(phases, fail) "fails after that many exponential phases" {
@@ -27,7 +27,7 @@ _MEANINGS = {
 _IGNORED = {"cov": "coverage", "res": "restoration", "interval": "an inspection interval"}
 
 
-def value_of(element: Element, key: str, logic: Logic) -> Expr:
+def value_of(element: GalileoElement, key: str, logic: GateConditions) -> Expr:
     """A number, or arithmetic over the parameters."""
     setting = element.settings[key]
     pieces = re.findall(rf"{_NUMBER}|[A-Za-z_]\w*|.", setting.text)
@@ -48,7 +48,7 @@ def _is(value: Expr, number: float) -> bool:
     return bool(re.fullmatch(_NUMBER, value.value)) and float(value.value) == number
 
 
-def part_of(event: Element, logic: Logic, listing: Listing) -> str:
+def part_of(event: GalileoElement, logic: GateConditions, listing: ImportedText) -> str:
     """What follows the colon of its `part` line."""
     given = {key: value_of(event, key, logic) for key in _known_keys(event, logic, listing)}
     dormancy, is_active, may_fail = given.get("dorm", free("1")), logic.is_active(event), logic.may_fail(event)
@@ -87,7 +87,7 @@ def part_of(event: Element, logic: Logic, listing: Listing) -> str:
     return f"basic(fail = {written(rate)}" + (f", repair = {written(given['repair'])})" if "repair" in given else ")")
 
 
-def _warn_of_dormancy(event: Element, dormancy: Expr, logic: Logic, listing: Listing) -> None:
+def _warn_of_dormancy(event: GalileoElement, dormancy: Expr, logic: GateConditions, listing: ImportedText) -> None:
     """Storm goes by `dorm` alone, where other tools go by the kind of the gate."""
     words = {gate.word for root in logic.modules[event] for gate in root.parents if root in gate.children[1:]}
     if "csp" in words and not _is(dormancy, 0):
@@ -101,16 +101,16 @@ def _warn_of_dormancy(event: Element, dormancy: Expr, logic: Logic, listing: Lis
     listing.warn(message, event.span, hint)
 
 
-def notes_on(events: list[Element]) -> list[str]:
+def notes_on(events: list[GalileoElement]) -> list[str]:
     """On the attributes that do not mean what their names suggest."""
     return [note for key, note in _MEANINGS.items() if any(key in event.settings for event in events)]
 
 
-def is_staged(event: Element) -> bool:
+def is_staged(event: GalileoElement) -> bool:
     return "phases" in event.settings and event.settings["phases"].text != "1"
 
 
-def _known_keys(event: Element, logic: Logic, listing: Listing) -> list[str]:
+def _known_keys(event: GalileoElement, logic: GateConditions, listing: ImportedText) -> list[str]:
     keys = []
     for key, setting in event.settings.items():
         if key in _IGNORED:

@@ -6,40 +6,42 @@ from collections.abc import Callable
 from itertools import combinations, pairwise
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.galileo.tree import RESTRICTIONS, Element, Tree, above, spread
+from reldsl.formats.readers.galileo.tree import RESTRICTIONS, GalileoElement, Tree, above, spread
 from reldsl.formats.readers.listing import Names, called
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
 
-Failed = Callable[[Element], Expr]
+Failed = Callable[[GalileoElement], Expr]
 
 
 def equals(variable: Expr, value: int | str) -> Expr:
     return node("==", (variable, free(str(value))))
 
 
-class Logic:
+class GateConditions:
     def __init__(self, tree: Tree) -> None:
         self.tree, self.names = tree, Names()
         self.parameters = {label: self.names.new(label) for label in tree.parameters}
         self.name = {element: self.names.new(element.label) for element in tree.as_written}
-        self._extras: dict[tuple[Element, str], Expr] = {}
-        self.modules: dict[Element, list[Element]] = {}  # the children of spare gates that each element lies under
+        self._extras: dict[tuple[GalileoElement, str], Expr] = {}
+        self.modules: dict[
+            GalileoElement, list[GalileoElement]
+        ] = {}  # the children of spare gates that each element lies under
         for root in dict.fromkeys(child for gate in tree.of_kind("spare") for child in gate.children):
             for element in _module(root):
                 self.modules.setdefault(element, []).append(root)
         spares = {child for gate in tree.of_kind("spare") for child in gate.children[1:]}
         self.shared_with_top = [each for each in _module(tree.top) if spares.intersection(self.modules.pop(each, ()))]
 
-    def extra(self, element: Element, ending: str) -> Expr:
+    def extra(self, element: GalileoElement, ending: str) -> Expr:
         """A variable or a definition that belongs to the element."""
         if (element, ending) not in self._extras:
             self._extras[element, ending] = free(self.names.new(f"{self.name[element]}_{ending}"))
         return self._extras[element, ending]
 
-    def failed(self, element: Element) -> Expr:
+    def failed(self, element: GalileoElement) -> Expr:
         return free(self.name[element] + ".down" * (element.kind == "event"))
 
-    def definition(self, gate: Element, failed: Failed | None = None) -> Expr:
+    def definition(self, gate: GalileoElement, failed: Failed | None = None) -> Expr:
         inputs = list(map(failed or self.failed, gate.children))
         if gate.kind == "vot":
             needed, rest = gate.needed - inputs.count(ONE), [each for each in inputs if each is not ONE]
@@ -52,7 +54,7 @@ class Logic:
             return make("and", *inputs[: 1 if gate.kind == "por" else None], make("not", self.extra(gate, "blocked")))
         return make(gate.kind, *inputs)
 
-    def out_of_order(self, gate: Element) -> Expr:
+    def out_of_order(self, gate: GalileoElement) -> Expr:
         """When a priority gate can no longer fail."""
         first, *later = inputs = list(map(self.failed, gate.children))
         if gate.is_exclusive:
@@ -68,15 +70,15 @@ class Logic:
             return make("and", make("or", *later), make("not", first))
         return make("or", *(make("and", second, make("not", earlier)) for earlier, second in pairwise(inputs)))
 
-    def uses(self, gate: Element, child: Element) -> Expr:
+    def uses(self, gate: GalileoElement, child: GalileoElement) -> Expr:
         return equals(self.extra(gate, "uses"), 1 + gate.children.index(child))
 
-    def needs_a_spare(self, gate: Element, failed: Failed | None = None) -> Expr:
+    def needs_a_spare(self, gate: GalileoElement, failed: Failed | None = None) -> Expr:
         return make(
             "or", *(make("and", self.uses(gate, child), (failed or self.failed)(child)) for child in gate.children)
         )
 
-    def can_claim(self, gate: Element, child: Element, failed: Failed | None = None) -> Expr:
+    def can_claim(self, gate: GalileoElement, child: GalileoElement, failed: Failed | None = None) -> Expr:
         position = gate.children.index(child)
         is_later = (
             node("<=", (self.extra(gate, "uses"), free(str(position)))) if position < len(gate.children) - 1 else ONE
@@ -86,18 +88,18 @@ class Logic:
             "and", is_later, make("not", (failed or self.failed)(child)), *(node("!=", each.args) for each in others)
         )
 
-    def is_claimed(self, root: Element) -> Expr:
+    def is_claimed(self, root: GalileoElement) -> Expr:
         """Whether a gate that is active uses this module."""
         gates = [gate for gate in root.parents if gate.kind == "spare"]
         if any(gate.children[0] is root and self.is_active(gate) is ONE for gate in gates):
             return ONE
         return make("or", *(make("and", self.uses(gate, root), self.is_active(gate)) for gate in gates))
 
-    def stays_active(self, root: Element) -> bool:
+    def stays_active(self, root: GalileoElement) -> bool:
         """A module of several events is marked, since they go on failing after it has been given up."""
         return root.kind != "event" and self.is_claimed(root) is not ONE
 
-    def is_active(self, element: Element) -> Expr:
+    def is_active(self, element: GalileoElement) -> Expr:
         roots = self.modules.get(element)
         if not roots:
             return ONE
@@ -105,13 +107,13 @@ class Logic:
             "or", *(self.extra(root, "active") if self.stays_active(root) else self.is_claimed(root) for root in roots)
         )
 
-    def may_fail(self, event: Element) -> Expr:
+    def may_fail(self, event: GalileoElement) -> Expr:
         """Whether no `seq` and no `mutex` forbids that."""
         affected = above(event)
         restrictions = [element for element in affected if element.kind in RESTRICTIONS]
         known = {event: ONE}
 
-        def afterwards(element: Element) -> Expr:
+        def afterwards(element: GalileoElement) -> Expr:
             if element in affected and element not in known:
                 if element.is_exclusive:
                     raise RelError("an exclusive gate below `seq` or `mutex` cannot be imported", element.span)
@@ -134,5 +136,5 @@ class Logic:
         return make("and", *allowed) if ZERO not in allowed else ZERO
 
 
-def _module(root: Element) -> dict[Element, None]:
+def _module(root: GalileoElement) -> dict[GalileoElement, None]:
     return spread([root], lambda element: [] if element.kind == "spare" else element.children)

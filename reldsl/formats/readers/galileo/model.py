@@ -11,10 +11,10 @@ from reldsl.analysis.measures import Solver
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError, Source, UsageError
 from reldsl.formats.readers.galileo.events import STAGED, is_staged, notes_on, part_of, value_of
-from reldsl.formats.readers.galileo.logic import Logic, equals
+from reldsl.formats.readers.galileo.logic import GateConditions, equals
 from reldsl.formats.readers.galileo.pruning import moot_conditions
-from reldsl.formats.readers.galileo.tree import PRIORITY, STATIC, Element, Tree, above, spread
-from reldsl.formats.readers.listing import Listing, described, written
+from reldsl.formats.readers.galileo.tree import PRIORITY, STATIC, GalileoElement, Tree, above, spread
+from reldsl.formats.readers.listing import ImportedText, described, written
 from reldsl.formats.readers.parsing import Comments
 from reldsl.language import names
 from reldsl.language.builder import build
@@ -23,22 +23,22 @@ from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make
 _MOST_COMPARED = 200_000  # states, to see whether the order of dependent failures matters
 
 
-def read(source: Source, down: Sequence[str]) -> Listing:
+def read(source: Source, down: Sequence[str]) -> ImportedText:
     if len(down) > 1:
         raise UsageError("`--down` takes one gate")
     tree = Tree(source, *down)
-    listing = _Writer(source, tree, False).listing
+    listing = _GalileoWriter(source, tree, False).listing
     listing.checked()
-    if (dependency := _racing_dependency(tree)) and _differ(listing, _Writer(source, tree, True).listing):
+    if (dependency := _racing_dependency(tree)) and _differ(listing, _GalileoWriter(source, tree, True).listing):
         message = "the result may depend on the order of these dependent failures; they follow the order of the file"
         listing.warn(message, dependency.span, "Storm gives a least and a greatest value for such a tree")
     return listing
 
 
-class _Writer:
+class _GalileoWriter:
     def __init__(self, source: Source, tree: Tree, reverses_dependencies: bool) -> None:
-        self._tree, self._logic, self._comments = tree, Logic(tree), Comments(source)
-        self.listing = listing = Listing(source)
+        self._tree, self._logic, self._comments = tree, GateConditions(tree), Comments(source)
+        self.listing = listing = ImportedText(source)
         self._moot = moot_conditions(self._logic)
         listing.title()
         listing.gap()
@@ -69,13 +69,13 @@ class _Writer:
             self._write_dependency(dependency, dependency.children[1:][:: -1 if reverses_dependencies else 1])
         self._write_pruning()
 
-    def _declare(self, element: Element, line: str) -> None:
+    def _declare(self, element: GalileoElement, line: str) -> None:
         about = [element.label] * (element.label != self._logic.name[element]) + [self._comments.beside(element.span)]
         self.listing.add(
             line + described(": ".join(filter(None, about))), element.span, self._comments.above(element.span)
         )
 
-    def _now(self, element: Element, condition: Expr, effect: str) -> None:
+    def _now(self, element: GalileoElement, condition: Expr, effect: str) -> None:
         if condition is not ZERO:
             self.listing.add(f"{written(condition)} -> {effect} now", element.span)
 
@@ -97,10 +97,10 @@ class _Writer:
             self._declare(gate, f"let {self._logic.name[gate]} = {written(self._logic.definition(gate))}")
         self.listing.add(f"down when {written(self._logic.failed(self._tree.top))}")
 
-    def _matters(self, element: Element) -> Expr:
+    def _matters(self, element: GalileoElement) -> Expr:
         return make("not", self._logic.extra(element, "moot")) if element in self._moot else ONE
 
-    def _write_priority(self, gate: Element) -> None:
+    def _write_priority(self, gate: GalileoElement) -> None:
         logic, blocked = self._logic, self._logic.extra(gate, "blocked")
         self.listing.gap()
         self.listing.add(
@@ -121,7 +121,7 @@ class _Writer:
             )
             self._now(gate, make("and", make("not", blocked), is_next), f"{written(count)} += 1")
 
-    def _write_spare(self, gate: Element) -> None:
+    def _write_spare(self, gate: GalileoElement) -> None:
         logic, uses, is_short = self._logic, written(self._logic.extra(gate, "uses")), self._logic.extra(gate, "short")
         choices = ", ".join(f"{k} is {logic.name[child]}" for k, child in enumerate(gate.children, 1))
         self.listing.gap()
@@ -144,10 +144,10 @@ class _Writer:
                 self._now(root, make("and", make("not", is_active), wakes), f"{written(is_active)} = true")
         self.listing.gap()
 
-    def _is_sealed(self, root: Element) -> bool:
+    def _is_sealed(self, root: GalileoElement) -> bool:
         return all(len(each.parents) == 1 for each in spread(root.children, lambda each: each.children))
 
-    def _write_dependency(self, dependency: Element, dependents: list[Element]) -> None:
+    def _write_dependency(self, dependency: GalileoElement, dependents: list[GalileoElement]) -> None:
         logic = self._logic
         cause = logic.failed(dependency.children[0])
         self.listing.comment(*self._comments.above(dependency.span))
@@ -183,7 +183,7 @@ class _Writer:
                 self._now(element, make("and", is_moot, blocked), f"{written(blocked)} = false")
 
 
-def _racing_dependency(tree: Tree) -> Element | None:
+def _racing_dependency(tree: Tree) -> GalileoElement | None:
     """One whose failures may come in either order, below a gate that minds the order."""
     triggers = {element.children[0] for element in tree.of_kind("dependency")}
     for cause in (event for event in tree.of_kind("event") if not triggers.isdisjoint(above(event))):
@@ -197,13 +197,13 @@ def _racing_dependency(tree: Tree) -> Element | None:
     return None
 
 
-def _struck_by(element: Element) -> list[Element]:
+def _struck_by(element: GalileoElement) -> list[GalileoElement]:
     if element.kind == "dependency":
         return element.children[1:]
     return [parent for parent in element.parents if parent.kind != "dependency" or parent.children[0] is element]
 
 
-def _differ(*listings: Listing) -> bool:
+def _differ(*listings: ImportedText) -> bool:
     """True also where that cannot be told."""
     with suppress(RelError):
         values = []

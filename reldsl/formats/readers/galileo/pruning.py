@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from reldsl.formats.readers.galileo.logic import Logic
-from reldsl.formats.readers.galileo.tree import PRIORITY, RESTRICTIONS, STATIC, Element, Tree, below, spread
+from reldsl.formats.readers.galileo.logic import GateConditions
+from reldsl.formats.readers.galileo.tree import PRIORITY, RESTRICTIONS, STATIC, GalileoElement, Tree, below, spread
 from reldsl.language.expressions.expr import ZERO, Expr, make
 
 _FEW_EVENTS = 8  # that hang together, and are left as they are
 
 
-def _entangled(tree: Tree) -> set[Element]:
+def _entangled(tree: Tree) -> set[GalileoElement]:
     """The elements of the large groups that dynamic gates tie into one chain."""
     dynamic = [element for element in tree.elements if element.kind not in ("event", *STATIC)]
     tied = below(*dynamic)
-    found: set[Element] = set()
-    seen: set[Element] = set()
+    found: set[GalileoElement] = set()
+    seen: set[GalileoElement] = set()
     for element in (element for element in dynamic if element not in seen):
         group = spread([element], lambda each: [other for other in (*each.children, *each.parents) if other in tied])
         seen.update(group)
@@ -27,18 +27,18 @@ def _entangled(tree: Tree) -> set[Element]:
     return found
 
 
-def _one_group(gate: Element, found: set[Element]) -> bool:
+def _one_group(gate: GalileoElement, found: set[GalileoElement]) -> bool:
     group = spread(
         gate.children[:1], lambda each: [other for other in (*each.children, *each.parents) if other in found]
     )
     return all(child in group for child in gate.children)
 
 
-def moot_conditions(logic: Logic) -> dict[Element, Expr]:
+def moot_conditions(logic: GateConditions) -> dict[GalileoElement, Expr]:
     """Each after those that it uses. They refer to each other by `logic.extra(element, "moot")`."""
-    entangled, found = _entangled(logic.tree), dict[Element, Expr]()
+    entangled, found = _entangled(logic.tree), dict[GalileoElement, Expr]()
 
-    def is_done_with(parent: Element, child: Element) -> Expr:
+    def is_done_with(parent: GalileoElement, child: GalileoElement) -> Expr:
         if parent.kind == "dependency":
             return make("and", *map(logic.failed, parent.children[1:] if child is parent.children[0] else []))
         if parent not in entangled or parent.kind in RESTRICTIONS:
@@ -57,11 +57,11 @@ def moot_conditions(logic: Logic) -> dict[Element, Expr]:
     return found
 
 
-def _is_spare(element: Element) -> bool:
+def _is_spare(element: GalileoElement) -> bool:
     return any(parent.kind == "spare" for parent in element.parents)
 
 
-def _wakes_others(gate: Element) -> bool:
+def _wakes_others(gate: GalileoElement) -> bool:
     """Whether something below it has a say elsewhere, so that it matters when that becomes active."""
     inside = below(gate)
     return any(

@@ -20,18 +20,18 @@ _GATE = re.compile(
 
 
 @dataclass(eq=False)
-class Element:
+class GalileoElement:
     """A kind is event, dependency, spare, or one of the tuples above. A dependency's first child is its trigger."""
 
     label: str
     kind: str
     span: Span
-    children: list[Element] = field(default_factory=list)
+    children: list[GalileoElement] = field(default_factory=list)
     settings: dict[str, Node] = field(default_factory=dict)  # the text of each is its value
     needed: int = 0  # of a voting gate
     word: str = ""  # its type as written
-    parents: list[Element] = field(default_factory=list)
-    ignored: list[Element] = field(default_factory=list)  # restrictions that are written among its inputs
+    parents: list[GalileoElement] = field(default_factory=list)
+    ignored: list[GalileoElement] = field(default_factory=list)  # restrictions that are written among its inputs
 
     @property
     def is_exclusive(self) -> bool:
@@ -46,7 +46,7 @@ class Tree:
     def __init__(self, source: Source, top: str | None = None) -> None:
         statements = parse(source, "galileo", ("tree",), "tree").parts
         self.parameters = [_label(item.parts[1]) for item in statements if item.kind == "parameter"]
-        found: dict[str, Element] = {}
+        found: dict[str, GalileoElement] = {}
         inputs: dict[str, list[Node]] = {}
         for item in (item for item in statements if item.kind in ("gate", "event")):
             element, inputs[_label(item.parts[0])] = _element(item)
@@ -55,7 +55,7 @@ class Tree:
                     f"`{element.label}` is already defined, on line {found[element.label].span.line}", item.span
                 )
 
-        def named(name: Node) -> Element:
+        def named(name: Node) -> GalileoElement:
             if _label(name) not in found:
                 raise RelError(f"`{_label(name)}` is not defined", name.span, names.suggestion(_label(name), found))
             return found[_label(name)]
@@ -69,13 +69,13 @@ class Tree:
                 raise UsageError(f"`--down` takes one gate, and there is no `{top}`")
             chosen = found[top]
         children = {element: list(map(named, inputs[label])) for label, element in found.items()}
-        outputs: dict[Element, Element] = {}
+        outputs: dict[GalileoElement, GalileoElement] = {}
 
-        def with_output(element: Element) -> Element:
+        def with_output(element: GalileoElement) -> GalileoElement:
             """Where Storm has no meaning for a `seq`, it has Galileo's: it fails with the last of its inputs."""
             if element.kind != "seq":
                 return element
-            return outputs.setdefault(element, Element(element.label, "and", element.span))
+            return outputs.setdefault(element, GalileoElement(element.label, "and", element.span))
 
         self.top = with_output(chosen)
         for element, own in children.items():
@@ -89,7 +89,7 @@ class Tree:
         order = (found[label] for label in in_order(labels, {label: each.span for label, each in found.items()}))
         self.elements = [each for element in order for each in (outputs.get(element), element) if each]
 
-    def of_kind(self, *kinds: str) -> list[Element]:
+    def of_kind(self, *kinds: str) -> list[GalileoElement]:
         """Each after its children."""
         return [element for element in self.elements if element.kind in kinds]
 
@@ -98,8 +98,8 @@ def _label(name: Node) -> str:
     return name.text.strip('"')
 
 
-def _element(item: Node) -> tuple[Element, list[Node]]:
-    element = Element(_label(item.parts[0]), "event", item.span)
+def _element(item: Node) -> tuple[GalileoElement, list[Node]]:
+    element = GalileoElement(_label(item.parts[0]), "event", item.span)
     rest = [part for part in item.parts[1:] if part.kind != "SETTING"]
     for setting in (part for part in item.parts if part.kind == "SETTING"):
         key, _, value = (piece.strip(' \t"') for piece in setting.text.partition("="))
@@ -125,7 +125,7 @@ def _element(item: Node) -> tuple[Element, list[Node]]:
     return element, children
 
 
-def _adopt(element: Element, children: list[Element]) -> None:
+def _adopt(element: GalileoElement, children: list[GalileoElement]) -> None:
     """A dependency or a restriction below a gate is only drawn there."""
     element.children = [child for child in children if child.can_fail]
     element.ignored = [child for child in children if child.kind in RESTRICTIONS]
@@ -139,7 +139,9 @@ def _adopt(element: Element, children: list[Element]) -> None:
         child.parents.append(element)
 
 
-def spread(starts: Iterable[Element], onwards: Callable[[Element], Iterable[Element]]) -> dict[Element, None]:
+def spread(
+    starts: Iterable[GalileoElement], onwards: Callable[[GalileoElement], Iterable[GalileoElement]]
+) -> dict[GalileoElement, None]:
     """These, and all that can be reached from them."""
     found = dict.fromkeys(starts)
     waiting = list(found)
@@ -150,9 +152,9 @@ def spread(starts: Iterable[Element], onwards: Callable[[Element], Iterable[Elem
     return found
 
 
-def below(*elements: Element) -> dict[Element, None]:
+def below(*elements: GalileoElement) -> dict[GalileoElement, None]:
     return spread(elements, lambda element: element.children)
 
 
-def above(*elements: Element) -> dict[Element, None]:
+def above(*elements: GalileoElement) -> dict[GalileoElement, None]:
     return spread(elements, lambda element: element.parents)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.openpsa.elements import Element
+from reldsl.formats.readers.openpsa.elements import XmlElement
 from reldsl.formats.readers.openpsa.expressions import Expressions, less, number, over, plus, times
 from reldsl.language.expressions.expr import Expr
 
 
-def shares_by_level(group: Element, size: int, expression: Expressions) -> dict[int, Expr]:
+def shares_by_level(group: XmlElement, size: int, expression: Expressions) -> dict[int, Expr]:
     """For each number of members: the probability of one such event, as a share of a member's own."""
     model = group["model"]
     listed = [factor for each in group.content for factor in (each.content if each.tag == "factors" else [each])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from reldsl.formats.readers.evaluation import plain_number
-from reldsl.formats.readers.openpsa.events import Process
+from reldsl.formats.readers.openpsa.events import EventLife
 from reldsl.formats.readers.openpsa.expressions import (
     MISSION_TIME,
     depends_on_time,
@@ -28,7 +28,7 @@ def at_time(formula: Expr, time: Expr) -> Expr:
     return fold(formula, lambda part, args: time if part is MISSION_TIME else node(part.op, tuple(args), part.value))
 
 
-def exponential_of(formula: Expr) -> Process | None:
+def exponential_of(formula: Expr) -> EventLife | None:
     """For `1 - exp(-rate*time)`, however the product and its sign are written."""
     if formula.op != "add" or len(formula.args) != 2 or formula.args[1].op != "neg":
         return None
@@ -37,10 +37,10 @@ def exponential_of(formula: Expr) -> Process | None:
         return None
     exponent = survival.args[0]
     rate = pace_of(exponent.args[0] if exponent.op == "neg" else exponent)
-    return Process("basic", {"fail": rate if exponent.op == "neg" else _negated(rate)}) if rate else None
+    return EventLife("basic", {"fail": rate if exponent.op == "neg" else _negated(rate)}) if rate else None
 
 
-def course_of(formula: Expr) -> Process | None:
+def course_of(formula: Expr) -> EventLife | None:
     """None unless the formula is short and smooth."""
     if formula.size > _LONGEST:
         return None
@@ -50,7 +50,7 @@ def course_of(formula: Expr) -> Process | None:
         return None
     now = free("time")
     given = {"first": at_time(formula, _ZERO), "probability": at_time(formula, now), "slope": at_time(slope, now)}
-    return Process("following", given)
+    return EventLife("following", given)
 
 
 def _negated(value: Expr) -> Expr:

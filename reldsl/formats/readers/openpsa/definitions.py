@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import count
 
 from reldsl.errors import RelError, Source
-from reldsl.formats.readers.listing import Listing, Names
-from reldsl.formats.readers.openpsa.elements import Element, parse
+from reldsl.formats.readers.listing import ImportedText, Names
+from reldsl.formats.readers.openpsa.elements import XmlElement, parse
 from reldsl.language import names
 
 _KINDS = {"define-gate": "gate", "define-basic-event": "basic-event", "define-house-event": "house-event"}
@@ -22,7 +22,7 @@ REFERENCES = ("event", "gate", "basic-event", "house-event", "parameter")
 @dataclass(eq=False)
 class Definition:
     kind: str
-    element: Element
+    element: XmlElement
     path: tuple[str, ...]  # of the containers around it
     name: str = ""  # in the .rel text
     group: Definition | None = None  # of common causes, that it is a member of
@@ -41,7 +41,7 @@ class Definition:
 
 
 class Definitions:
-    def __init__(self, sources: Sequence[Source], listing: Listing) -> None:
+    def __init__(self, sources: Sequence[Source], listing: ImportedText) -> None:
         self._listing, self.names = listing, Names(["top", "mission_time"])
         self.all: list[Definition] = []
         self.title = ""
@@ -81,12 +81,12 @@ class Definitions:
                 self._listing.warn(message, each.element.span, "set each of them by its own name")
         return None
 
-    def _warn_once(self, message: str, element: Element) -> None:
+    def _warn_once(self, message: str, element: XmlElement) -> None:
         if message not in self._warned:
             self._warned.add(message)
             self._listing.warn(message, element.span)
 
-    def _collect(self, container: Element, path: tuple[str, ...], is_private: bool) -> None:
+    def _collect(self, container: XmlElement, path: tuple[str, ...], is_private: bool) -> None:
         for element in container.content:
             own_privacy = element.attributes.get("role", "private" if is_private else "public") == "private"
             if element.tag in _CONTAINERS:
@@ -123,7 +123,7 @@ class Definitions:
     def of_kind(self, kind: str) -> list[Definition]:
         return [definition for definition in self.all if definition.kind == kind]
 
-    def meant_by(self, reference: Element, user: Definition) -> Definition:
+    def meant_by(self, reference: XmlElement, user: Definition) -> Definition:
         name, is_parameter = reference["name"], reference.tag == "parameter"
         found = self._known.get((is_parameter, ".".join([*user.path, name]))) or self._known.get((is_parameter, name))
         if found is None:
@@ -147,7 +147,7 @@ def _last(depth: int, path: tuple[str, ...]) -> tuple[str, ...]:
     return path[-depth:] if depth else ()
 
 
-def descendants(element: Element) -> Iterator[Element]:
+def descendants(element: XmlElement) -> Iterator[XmlElement]:
     yield element
     for child in element.children:
         yield from descendants(child) if child.tag != "attributes" else [child]

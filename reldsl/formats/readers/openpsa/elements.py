@@ -12,11 +12,11 @@ _DEEPEST = 100
 
 
 @dataclass(eq=False)
-class Element:
+class XmlElement:
     tag: str
     attributes: dict[str, str]
     span: Span
-    children: list[Element] = field(default_factory=list)
+    children: list[XmlElement] = field(default_factory=list)
     text: str = ""
 
     def __getitem__(self, attribute: str) -> str:
@@ -25,14 +25,14 @@ class Element:
         return self.attributes[attribute].strip()
 
     @property
-    def content(self) -> list[Element]:
+    def content(self) -> list[XmlElement]:
         return [child for child in self.children if child.tag not in ("label", "attributes")]
 
     @property
     def label(self) -> str:
         return " ".join(word for child in self.children if child.tag == "label" for word in child.text.split())
 
-    def exactly(self, *counts: int) -> list[Element]:
+    def exactly(self, *counts: int) -> list[XmlElement]:
         if len(self.content) not in counts:
             wanted = " or ".join(map(str, counts))
             raise RelError(
@@ -41,10 +41,10 @@ class Element:
         return self.content
 
 
-def parse(source: Source) -> Element:
+def parse(source: Source) -> XmlElement:
     parser = expat.ParserCreate()
     line_starts = [0, *(found.end() for found in re.finditer("\n", source.text))]
-    document = Element("", {}, Span(source, 0, 0))
+    document = XmlElement("", {}, Span(source, 0, 0))
     open_elements = [document]
 
     def here(length: int = 1) -> Span:
@@ -57,7 +57,7 @@ def parse(source: Source) -> Element:
     def opened(tag: str, attributes: dict[str, str]) -> None:
         if len(open_elements) > _DEEPEST:
             raise LimitError(f"this nests deeper than the limit of {_DEEPEST}", here())
-        element = Element(tag, attributes, here(1 + len(tag)))
+        element = XmlElement(tag, attributes, here(1 + len(tag)))
         open_elements[-1].children.append(element)
         open_elements.append(element)
 

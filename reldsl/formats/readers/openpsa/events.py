@@ -67,7 +67,7 @@ COMPONENTS["partly_basic"] = """component partly_basic(share, fail, repair = 0, 
 
 
 @dataclass(frozen=True)
-class Process:
+class EventLife:
     component: str
     arguments: dict[str, Expr]
 
@@ -78,16 +78,16 @@ class Process:
     def is_tested(self) -> bool:
         return "interval" in self.arguments
 
-    def scaled(self, share: Expr) -> Process:
+    def scaled(self, share: Expr) -> EventLife:
         """With that share of its probability, at every time."""
         if share is number(1):
             return self
         whole = times(share, self.arguments.get("share", number(1)))
         others = {name: value for name, value in self.arguments.items() if name != "share"}
-        return Process(f"partly_{self.component.removeprefix('partly_')}", {"share": whole, **others})
+        return EventLife(f"partly_{self.component.removeprefix('partly_')}", {"share": whole, **others})
 
 
-def process_of(tag: str, operands: list[Expr]) -> Process | None:
+def process_of(tag: str, operands: list[Expr]) -> EventLife | None:
     """Of a built-in. None unless its time is in proportion to the mission time, and nothing else depends on that."""
     *args, time = operands
     if not (pace := pace_of(time)) or any(map(depends_on_time, args)):
@@ -101,10 +101,10 @@ def process_of(tag: str, operands: list[Expr]) -> Process | None:
         if len(args) == 10 and is_zero[6]:
             args[6] = _SHORTEST_TEST
         names = COMPONENTS[_TESTS[len(args)]].partition("(")[2].partition(")")[0].split(",")
-        return Process(_TESTS[len(args)], dict(zip(map(str.strip, names), args)))
+        return EventLife(_TESTS[len(args)], dict(zip(map(str.strip, names), args)))
     if tag == "Weibull":
         life = node("weibull", (args[1], args[0]))
-        return Process("basic", {"fail": life if is_zero[2] else plus(args[2], life)})
+        return EventLife("basic", {"fail": life if is_zero[2] else plus(args[2], life)})
     if tag == "GLM":
-        return Process("basic", {"fail": args[1], "repair": args[2], "probability": args[0]})
-    return Process("basic", {"fail": args[0]})
+        return EventLife("basic", {"fail": args[1], "repair": args[2], "probability": args[0]})
+    return EventLife("basic", {"fail": args[0]})

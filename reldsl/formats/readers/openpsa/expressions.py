@@ -10,7 +10,7 @@ from typing import Protocol
 
 from reldsl.errors import RelError, Span
 from reldsl.formats.readers.listing import called, written
-from reldsl.formats.readers.openpsa.elements import Element
+from reldsl.formats.readers.openpsa.elements import XmlElement
 from reldsl.formats.readers.openpsa.units import HOURS, PLAIN, POWERS, UNITS, Unit, converted
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node, walk
 
@@ -70,36 +70,36 @@ def pace_of(time: Expr) -> Expr | None:
     return over(pace, time.args[1]) if moving[0] is time.args[0] else None
 
 
-def truth(element: Element) -> Expr:
+def truth(element: XmlElement) -> Expr:
     if element["value"] not in ("true", "false", "1", "0"):
         raise RelError(f"`{element['value'][:40]}` is neither true nor false", element.span)
     return ONE if element["value"] in ("true", "1") else ZERO
 
 
-def arguments(element: Element) -> list[Element]:
+def arguments(element: XmlElement) -> list[XmlElement]:
     if element.tag in _COUNTS:
         return element.exactly(*_COUNTS[element.tag])
     return element.content or element.exactly(1)
 
 
-class Scope(Protocol):
+class Surroundings(Protocol):
     """What an expression needs to know of the model around it."""
 
-    def parameter(self, reference: Element) -> Expr: ...
+    def parameter(self, reference: XmlElement) -> Expr: ...
 
-    def unit(self, reference: Element) -> Unit | None:
+    def unit(self, reference: XmlElement) -> Unit | None:
         """That of the parameter's definition."""
 
-    def uncertain(self, deviate: Element, distribution: str) -> Expr: ...
+    def uncertain(self, deviate: XmlElement, distribution: str) -> Expr: ...
 
     def warn(self, message: str, span: Span, hint: str | None = None) -> None: ...
 
 
 class Expressions:
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Surroundings) -> None:
         self._scope = scope
 
-    def __call__(self, element: Element) -> Expr:
+    def __call__(self, element: XmlElement) -> Expr:
         """Where nothing says which unit is wanted."""
         unit = self.unit(element)
         if unit and unit.hours != 1 and element.tag != "system-mission-time":
@@ -107,29 +107,29 @@ class Expressions:
             self._scope.warn(f"the unit `{unit.name}` is not converted here", element.span, hint)
         return self.in_unit(element, unit)
 
-    def _own_unit(self, element: Element) -> Unit | None:
+    def _own_unit(self, element: XmlElement) -> Unit | None:
         if element.tag == "parameter":
             return self._scope.unit(element)
         return HOURS if element.tag == "system-mission-time" else None
 
-    def unit(self, element: Element) -> Unit | None:
+    def unit(self, element: XmlElement) -> Unit | None:
         return self.stated_unit(element) or self._own_unit(element)
 
-    def stated_unit(self, element: Element) -> Unit | None:
+    def stated_unit(self, element: XmlElement) -> Unit | None:
         name = element.attributes.get("unit", "").strip()
         if name not in (*UNITS, *PLAIN):
             hint = f"the units of time are {', '.join(UNITS)}"
             self._scope.warn(f"the unit `{name[:40]}` is not known, and is not converted", element.span, hint)
         return UNITS.get(name)
 
-    def in_unit(self, element: Element, wanted: Unit | None) -> Expr:
+    def in_unit(self, element: XmlElement, wanted: Unit | None) -> Expr:
         value, own = self._value(element), self._own_unit(element) or self.stated_unit(element)
         for unit in (self.stated_unit(element), wanted):
             if own and unit and unit.power != own.power:
                 raise RelError(f"this is in `{own.name}`, which cannot be converted to `{unit.name}`", element.span)
         return converted(value, own, wanted.hours) if own and wanted else value
 
-    def operands(self, element: Element) -> list[Expr]:
+    def operands(self, element: XmlElement) -> list[Expr]:
         """Those of a built-in are in the unit of its time; so is a rate that is multiplied with a time."""
         given = arguments(element)
         units = list(map(self.unit, given))
@@ -150,7 +150,7 @@ class Expressions:
             values.append(self.in_unit(each, wanted) if wanted else self(each))
         return values
 
-    def _value(self, element: Element) -> Expr:
+    def _value(self, element: XmlElement) -> Expr:
         match element.tag:
             case "float" | "int":
                 if not _NUMBER.fullmatch(text := element["value"]):
@@ -185,7 +185,7 @@ class Expressions:
                 return over(plus(*terms), times(number(2), plus(*weights)))
         return _applied(element, self.operands(element))
 
-    def distribution(self, deviate: Element) -> str:
+    def distribution(self, deviate: XmlElement) -> str:
         args = list(map(self, arguments(deviate)))
         family, keys = deviate.tag.removesuffix("-deviate"), DEVIATES[deviate.tag]
         if len(args) == 3:
@@ -193,7 +193,7 @@ class Expressions:
         return f"{family}({', '.join(key + written(value) for key, value in zip(keys, args))})"
 
 
-def _error_factor(factor: Expr, level: Expr, deviate: Element) -> Expr:
+def _error_factor(factor: Expr, level: Expr, deviate: XmlElement) -> Expr:
     """At the level of 95%."""
     if level.op != "free" or not _NUMBER.fullmatch(level.value) or not 0.5 < float(level.value) < 1:
         raise RelError("the level of a lognormal deviate must be a plain number between 0.5 and 1", deviate.span)
@@ -221,7 +221,7 @@ def _remainder(top: Expr, bottom: Expr) -> Expr:
     return size if _is_count(top) else node("if", (node("<", (top, number(0))), node("neg", (size,)), size))
 
 
-def _applied(element: Element, args: list[Expr]) -> Expr:
+def _applied(element: XmlElement, args: list[Expr]) -> Expr:
     tag, first, last = element.tag, args[0], args[-1]
     match tag:
         case "add" | "sub" | "mul":
@@ -266,7 +266,7 @@ def _applied(element: Element, args: list[Expr]) -> Expr:
     raise RelError(f"`{tag}` cannot be imported", element.span)
 
 
-def without_formula(test: Element) -> RelError:
+def without_formula(test: XmlElement) -> RelError:
     message = "a `periodic-test` with 11 arguments has no formula here, so it cannot stand in one"
     hint = "give it an event of its own, at `system-mission-time`, or use the form with 5 arguments"
     return RelError(message, test.span, hint)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from reldsl import limits
 from reldsl.errors import LimitError, RelError, Source, UsageError
-from reldsl.formats.readers.listing import Listing, called, described, in_order, written
+from reldsl.formats.readers.listing import ImportedText, called, described, in_order, written
 from reldsl.formats.readers.openpsa.common_causes import shares_by_level
 from reldsl.formats.readers.openpsa.definitions import REFERENCES, Definition, Definitions, descendants
-from reldsl.formats.readers.openpsa.elements import Element
-from reldsl.formats.readers.openpsa.events import COMPONENTS, Process
+from reldsl.formats.readers.openpsa.elements import XmlElement
+from reldsl.formats.readers.openpsa.events import COMPONENTS, EventLife
 from reldsl.formats.readers.openpsa.expressions import number, plus, times, truth
 from reldsl.formats.readers.openpsa.quantities import DEFAULT_MISSION, Quantities
 from reldsl.language import names
@@ -24,19 +24,19 @@ _SHARED = "Each cause has a share of the probability, and else never strikes. So
 
 
 @dataclass(frozen=True)
-class _Group:
+class _CommonCauseGroup:
     members: list[Definition]
     whole: Expr | None  # the probability of a member, where the group is a parameter with that value
-    causes: dict[int, Process]  # by the number of members that fail together
+    causes: dict[int, EventLife]  # by the number of members that fail together
 
 
-def read(sources: Sequence[Source], down: Sequence[str]) -> Listing:
-    return _Writer(sources, down).listing
+def read(sources: Sequence[Source], down: Sequence[str]) -> ImportedText:
+    return _OpenPsaWriter(sources, down).listing
 
 
-class _Writer:
+class _OpenPsaWriter:
     def __init__(self, sources: Sequence[Source], down: Sequence[str]) -> None:
-        self.listing = listing = Listing(sources[0])
+        self.listing = listing = ImportedText(sources[0])
         self._defined = Definitions(sources, listing)
         parameters = self._ordered("parameter")[0]
         self._quantities = Quantities(self._defined, parameters, listing)
@@ -79,7 +79,7 @@ class _Writer:
             by_name[name] for name in in_order(inputs, {name: each.element.span for name, each in by_name.items()})
         ], inputs
 
-    def _write_parameters(self, parameters: list[Definition], events: dict[Definition, Process | None]) -> None:
+    def _write_parameters(self, parameters: list[Definition], events: dict[Definition, EventLife | None]) -> None:
         tested = {event for event, part in events.items() if part and part.is_tested}
         users = (user for user in self._defined.all if user not in tested)
         references = ((each, user) for user in users for each in descendants(user.element) if each.tag == "parameter")
@@ -96,22 +96,22 @@ class _Writer:
             value = truth(house.element.content[0]) if house.element.exactly(0, 1) else ZERO
             self._declare(house, f"param {house.name} = {written(value)}")
 
-    def _of_formula(self, probability: Expr, element: Element) -> Process:
+    def _of_formula(self, probability: Expr, element: XmlElement) -> EventLife:
         if course := self._quantities.course(probability):
             return course
         if self._quantities.changes(probability):
             message = "this becomes a fixed probability, that at the mission time"
             self._quantities.warn(message, element.span, "for another time set `mission_time`, in place of `--at`")
-        return Process("basic", {"probability": self._quantities.bounded(probability)})
+        return EventLife("basic", {"probability": self._quantities.bounded(probability)})
 
-    def _event(self, event: Definition) -> Process | None:
+    def _event(self, event: Definition) -> EventLife | None:
         if not event.element.exactly(0, 1):
             return None
         [content] = event.element.content
         process = self._quantities.process(content, event)
         return process or self._of_formula(self._quantities.expressions(event)(content), event.element)
 
-    def _group(self, group: Definition) -> _Group:
+    def _group(self, group: Definition) -> _CommonCauseGroup:
         quantities, expression = self._quantities, self._quantities.expressions(group)
         members = [each for each in self._defined.all if each.group is group]
         shares = shares_by_level(group.element, len(members), expression)
@@ -125,26 +125,28 @@ class _Writer:
         [content] = distributions[0].exactly(1)
         process = quantities.process(content, group)
         if process and not any(map(quantities.changes, shares.values())):
-            return _Group(members, None, {k: process.scaled(quantities.bounded(share)) for k, share in shares.items()})
+            return _CommonCauseGroup(
+                members, None, {k: process.scaled(quantities.bounded(share)) for k, share in shares.items()}
+            )
         whole = expression(content)
         factor = whole if quantities.changes(whole) else free(group.name)
         causes = {level: self._of_formula(times(share, factor), group.element) for level, share in shares.items()}
-        return _Group(members, None if factor is whole else whole, causes)
+        return _CommonCauseGroup(members, None if factor is whole else whole, causes)
 
-    def _note_if_frozen(self, *parts: Process) -> None:
+    def _note_if_frozen(self, *parts: EventLife) -> None:
         if any(self._quantities.changes(value) for part in parts for value in part.arguments.values()):
             self.listing.comment(_FROZEN)
 
-    def _write_event(self, event: Definition, part: Process | None) -> None:
+    def _write_event(self, event: Definition, part: EventLife | None) -> None:
         if part is None:
             name = self._defined.names.new(f"{event.name}_probability")
             self.listing.warn(f"`{event.label}` has no probability", event.element.span, f"give `param {name}` a value")
             self.listing.add(f"param {name}", event.element.span)
-            part = Process("basic", {"probability": free(name)})
+            part = EventLife("basic", {"probability": free(name)})
         self._note_if_frozen(part)
         self._declare(event, f"part {event.name} : {part}")
 
-    def _write_group(self, group: Definition, content: _Group) -> None:
+    def _write_group(self, group: Definition, content: _CommonCauseGroup) -> None:
         members = content.members
         self.listing.gap()
         self.listing.comment(f"The common-cause group {group.label}, by the {group.element['model']} model")
@@ -163,7 +165,7 @@ class _Writer:
         for member in members:
             self._declare(member, f"let {member.name} = {' or '.join(causes[member])}")
 
-    def _formula(self, element: Element, gate: Definition) -> Expr:
+    def _formula(self, element: XmlElement, gate: Definition) -> Expr:
         if element.tag in REFERENCES[:-1]:
             found = self._defined.meant_by(element, gate)
             return free(found.name + ".down" * (found.kind == "basic-event" and not found.group))
@@ -240,7 +242,7 @@ def _chosen(gates: list[Definition], down: Sequence[str]) -> Definition | None:
     return found[0]
 
 
-def _count(element: Element, attribute: str) -> Expr:
+def _count(element: XmlElement, attribute: str) -> Expr:
     if not (element[attribute].isascii() and element[attribute].isdecimal()):
         raise RelError(f"`{attribute}` must be a whole number", element.span)
     return free(element[attribute])

@@ -10,11 +10,11 @@ import numpy as np
 
 from reldsl.errors import Span
 from reldsl.formats.readers.evaluation import in_doubles
-from reldsl.formats.readers.listing import Listing, called
+from reldsl.formats.readers.listing import ImportedText, called
 from reldsl.formats.readers.openpsa.courses import course_of, exponential_of
 from reldsl.formats.readers.openpsa.definitions import Definition, Definitions
-from reldsl.formats.readers.openpsa.elements import Element
-from reldsl.formats.readers.openpsa.events import Process, process_of
+from reldsl.formats.readers.openpsa.elements import XmlElement
+from reldsl.formats.readers.openpsa.events import EventLife, process_of
 from reldsl.formats.readers.openpsa.expressions import (
     DEVIATES,
     MISSION_TIME,
@@ -35,7 +35,7 @@ _BUILT_IN = {tag for tag, _ in POWERS}
 
 
 class Quantities:
-    def __init__(self, defined: Definitions, parameters: list[Definition], listing: Listing) -> None:
+    def __init__(self, defined: Definitions, parameters: list[Definition], listing: ImportedText) -> None:
         """Each parameter comes after those that it uses."""
         self.defined, self._listing = defined, listing
         self.given: dict[Definition, Expr | str] = {}  # a parameter's value or distribution, unless it has no formula
@@ -44,7 +44,7 @@ class Quantities:
         self.units: dict[Definition, Unit | None] = {}
         self._in_time: dict[Expr, Expr] = {}  # the parameters that depend on the mission time, written out
         self._numbers: dict[Expr, Any] = {MISSION_TIME: np.float64(DEFAULT_MISSION)}
-        self._processes: dict[Definition, Process | None] = {}
+        self._processes: dict[Definition, EventLife | None] = {}
         self._warned: set[tuple[str, Span]] = set()
         self._hides_time = any(each.name == "time" for each in defined.all)
         for parameter in parameters:
@@ -82,7 +82,7 @@ class Quantities:
         """A sample may lie above 1."""
         return probability if self.unbounded.isdisjoint(walk(probability)) else called("min", probability, number(1))
 
-    def process(self, element: Element, user: Definition) -> Process | None:
+    def process(self, element: XmlElement, user: Definition) -> EventLife | None:
         """If it is a built-in that runs with the mission time, or a fixed share of one."""
         expression = self.expressions(user)
         if element.tag == "parameter":
@@ -102,7 +102,7 @@ class Quantities:
                 return process.scaled(share) if is_fraction else None
         return None
 
-    def course(self, probability: Expr) -> Process | None:
+    def course(self, probability: Expr) -> EventLife | None:
         """If the formula changes smoothly, and is a probability all through the mission."""
         formula = self._expanded(probability)
         if self._hides_time or not depends_on_time(formula) or not self.unbounded.isdisjoint(walk(formula)):
@@ -118,16 +118,16 @@ class _Scope:
     model: Quantities
     user: Definition
 
-    def parameter(self, reference: Element) -> Expr:
+    def parameter(self, reference: XmlElement) -> Expr:
         found = self.model.defined.meant_by(reference, self.user)
         if found not in self.model.given:
             raise without_formula(reference)
         return free(found.name)
 
-    def unit(self, reference: Element) -> Unit | None:
+    def unit(self, reference: XmlElement) -> Unit | None:
         return self.model.units[self.model.defined.meant_by(reference, self.user)]
 
-    def uncertain(self, deviate: Element, distribution: str) -> Expr:
+    def uncertain(self, deviate: XmlElement, distribution: str) -> Expr:
         model = self.model
         if deviate.span not in model.deviates:
             model.deviates[deviate.span] = model.defined.names.new(f"{self.user.name}_value"), distribution

@@ -7,19 +7,19 @@ import math
 from collections.abc import Sequence
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.listing import Listing, Names, written
-from reldsl.formats.readers.prism.declarations import Declarations, Module
+from reldsl.formats.readers.listing import ImportedText, Names, written
+from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule
 from reldsl.formats.readers.prism.expressions import product, total
 from reldsl.language.expressions.expr import ONE, Expr, free, make, node
 from reldsl.language.syntax.tree import Node
 
-Choice = tuple[Module, Node, Node]  # a command and one of its branches
+Choice = tuple[PrismModule, Node, Node]  # a command and one of its branches
 
 _MOST_COMBINED = 1_000  # lines for one action, past which each module draws its own choice
 
 
 class Commands:
-    def __init__(self, declared: Declarations) -> None:
+    def __init__(self, declared: PrismDeclarations) -> None:
         self._declared = declared
         self._by_action: dict[str, dict[str, list[Choice]]] = {}
         for module in declared.modules:
@@ -33,7 +33,7 @@ class Commands:
         events = Names()
         self.events = {action: events.new(action or "step") for action in self._by_action if action or counts_unnamed}
 
-    def write(self, listing: Listing) -> None:
+    def write(self, listing: ImportedText) -> None:
         for name, choices in self._by_action.get("", {}).items():
             listing.gap()
             listing.comment(f"Module {name}")
@@ -65,7 +65,7 @@ class Commands:
                 updates[name] = self._declared.expression(update.parts[1], module)
         return updates
 
-    def _write_draws(self, listing: Listing, action: str, by_module: dict[str, list[Choice]]) -> None:
+    def _write_draws(self, listing: ImportedText, action: str, by_module: dict[str, list[Choice]]) -> None:
         """A product of sums in place of a sum of products. No update is made before all have drawn."""
         span = next(iter(by_module.values()))[0][1].span
         picks, rates, draws = list[str](), list[Expr](), list[str]()
@@ -98,7 +98,7 @@ class Commands:
             listing.add(line, span)
         listing.gap()
 
-    def _write_line(self, listing: Listing, action: str, together: Sequence[Choice]) -> None:
+    def _write_line(self, listing: ImportedText, action: str, together: Sequence[Choice]) -> None:
         guard, rate, updates = self._guard(together), self._rate(together), self._updates(together)
         effects = [effect for name, new in updates.items() if (effect := _effect(self._declared.new_name[name], new))]
         event = f" as {self.events[action]}" if action in self.events else ""
@@ -112,7 +112,7 @@ class Commands:
         listing.add(line, spans[0], above, "; ".join(beside))
 
 
-def action_of(action: Node, module: Module | None = None) -> str:
+def action_of(action: Node, module: PrismModule | None = None) -> str:
     name = action.parts[0]
     return "" if name is None else module.own(name) if module else name.text
 

@@ -19,7 +19,7 @@ _OTHER_KINDS = {"dtmc": "a DTMC", "probabilistic": "a DTMC", "mdp": "an MDP", "n
 
 
 @dataclass
-class Module:
+class PrismModule:
     name: str
     node: Node
     body: list[Node]  # its variables and commands, or those of the module that it is a copy of
@@ -32,7 +32,7 @@ class Module:
         return self.renamed.get(name.text, name.text)
 
 
-class Declarations:
+class PrismDeclarations:
     def __init__(self, model: Source, properties: Sequence[Source]) -> None:
         trees = [parse_model(model), *map(parse_properties, properties)]
         self.comments = {tree.span.source.name: Comments(tree.span.source) for tree in trees}
@@ -40,7 +40,7 @@ class Declarations:
         self._check_kind(model)
         self.constants = self._by_name("constant", 1)
         self.formulas, self.labels = self._by_name("formula", 0), self._by_name("label", 0)
-        self.modules = [Module("", item, item.parts) for item in self.of_kind("global_variable")] + self._modules()
+        self.modules = [PrismModule("", item, item.parts) for item in self.of_kind("global_variable")] + self._modules()
         self.variables = self._variables()
         self._reads = self._read_by_formulas()
 
@@ -85,15 +85,15 @@ class Declarations:
                 )
         return found
 
-    def _modules(self) -> list[Module]:
+    def _modules(self) -> list[PrismModule]:
         written = {item.parts[0].text: item for item in self.of_kind("module")}
         modules = []
         for item in (item for item in self._items if item.kind in ("module", "copy")):
             if item.kind == "module":
-                modules.append(Module(item.parts[0].text, item, item.parts[1:]))
+                modules.append(PrismModule(item.parts[0].text, item, item.parts[1:]))
             elif original := written.get(item.parts[1].text):
                 renamed = {pair.parts[0].text: pair.parts[1].text for pair in item.parts[2:]}
-                modules.append(Module(item.parts[0].text, item, original.parts[1:], renamed))
+                modules.append(PrismModule(item.parts[0].text, item, original.parts[1:], renamed))
             else:
                 raise RelError(f"there is no module `{item.parts[1].text}` to copy", item.parts[1].span)
         for system in self.of_kind("system"):
@@ -102,8 +102,8 @@ class Declarations:
                 raise RelError("only the usual composition of all modules, with `||`, can be imported", system.span)
         return modules
 
-    def _variables(self) -> dict[str, tuple[Module, Node]]:
-        found: dict[str, tuple[Module, Node]] = {}
+    def _variables(self) -> dict[str, tuple[PrismModule, Node]]:
+        found: dict[str, tuple[PrismModule, Node]] = {}
         for module, item in ((each, own) for each in self.modules for own in each.of_kind("variable")):
             name = module.own(item.parts[0])
             if name in found or name in self.constants or name in self.formulas:
@@ -123,10 +123,10 @@ class Declarations:
         is_alias = name in self.formulas and item.parts[1].span.text.strip("() ") == name
         return self.new_name[name] if is_alias else self.names.new(name)
 
-    def expression(self, tree: Node, module: Module | None = None) -> Expr:
+    def expression(self, tree: Node, module: PrismModule | None = None) -> Expr:
         return translated(tree, lambda leaf: self.meaning(leaf, module))
 
-    def meaning(self, leaf: Node, module: Module | None = None) -> Expr:
+    def meaning(self, leaf: Node, module: PrismModule | None = None) -> Expr:
         name = leaf.parts[0].text.strip('"')
         if leaf.kind == "quoted" and name in self.labels:
             return free(self.label_names[name])

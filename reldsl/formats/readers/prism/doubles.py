@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from reldsl.compiler.floats import vectorized
-from reldsl.formats.readers.listing import Listing, in_order
-from reldsl.formats.readers.prism.declarations import Declarations, Module, names_in
+from reldsl.formats.readers.listing import ImportedText, in_order
+from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule, names_in
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_decimal, as_float, show, tidy
 from reldsl.language.expressions.constants import number_of
 from reldsl.language.expressions.expr import Expr, const, fold, free, node
@@ -18,9 +18,11 @@ _NOT_ARITHMETIC = ("quoted", "filter", "probability", "long_run", "expectation",
 _OPEN = free("open")  # stands for all that has no fixed value
 
 
-def warn_of_doubles(declared: Declarations, listing: Listing) -> None:
+def warn_of_doubles(declared: PrismDeclarations, listing: ImportedText) -> None:
     constants = _Constants(declared)
-    places: list[tuple[Node, Module | None]] = [(item, module) for module in declared.modules for item in module.body]
+    places: list[tuple[Node, PrismModule | None]] = [
+        (item, module) for module in declared.modules for item in module.body
+    ]
     kinds = ("constant", "formula", "label", "rewards", "start", "property")
     places += [(item, None) for kind in kinds for item in declared.of_kind(kind)]
     seen: set[Expr] = set()
@@ -32,7 +34,7 @@ def warn_of_doubles(declared: Declarations, listing: Listing) -> None:
                 _compare(decision, tree, listing)
 
 
-def _compare(decision: Expr, tree: Node, listing: Listing) -> None:
+def _compare(decision: Expr, tree: Node, listing: ImportedText) -> None:
     exact = as_float(number_of(decision))
     in_doubles = float(vectorized.evaluate(decision, lambda _: None))
     if exact == in_doubles or not math.isfinite(exact + in_doubles):
@@ -45,7 +47,7 @@ def _compare(decision: Expr, tree: Node, listing: Listing) -> None:
 class _Constants:
     """Expressions with numbers for the names that have a value. The arithmetic is left undone."""
 
-    def __init__(self, declared: Declarations) -> None:
+    def __init__(self, declared: PrismDeclarations) -> None:
         self._declared = declared
         self._values: dict[str, Expr] = {}  # by the name in the .rel text
         trees = {
@@ -56,18 +58,18 @@ class _Constants:
             if name in trees and self._is_fixed(trees[name], None):
                 self._values[declared.new_name[name]] = self._settled(self._in_numbers(trees[name], None))
 
-    def decision(self, tree: Node, module: Module | None) -> Expr | None:
+    def decision(self, tree: Node, module: PrismModule | None) -> Expr | None:
         """None unless the tree rounds or compares constants."""
         found = self._in_numbers(tree, module) if self._is_fixed(tree, module) else _OPEN
         return found if found.op in _DECISIONS else None
 
-    def _is_fixed(self, tree: Node, module: Module | None) -> bool:
+    def _is_fixed(self, tree: Node, module: PrismModule | None) -> bool:
         if any(part.kind in _NOT_ARITHMETIC for part in all_nodes(tree)):
             return False
         renamed = module.renamed if module else {}
         return all(self._declared.new_name.get(renamed.get(name, name)) in self._values for name in names_in(tree))
 
-    def _in_numbers(self, tree: Node, module: Module | None) -> Expr:
+    def _in_numbers(self, tree: Node, module: PrismModule | None) -> Expr:
         return fold(self._declared.expression(tree, module), self._visit)
 
     def _visit(self, part: Expr, args: list[Expr]) -> Expr:

@@ -6,15 +6,15 @@ import networkx as nx
 import numpy as np
 
 from reldsl.errors import RelError, Span
-from reldsl.formats.readers.listing import Listing
-from reldsl.formats.readers.prism.declarations import Declarations, names_in
+from reldsl.formats.readers.listing import ImportedText
+from reldsl.formats.readers.prism.declarations import PrismDeclarations, names_in
 from reldsl.formats.readers.prism.valuations import MOST_TRIED, Valuations
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
 
 _HINT = "give each variable one value"
 
 
-def initial_values(declared: Declarations, valuations: Valuations, listing: Listing) -> dict[Expr, Expr]:
+def initial_values(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> dict[Expr, Expr]:
     """By the variables' new names. Empty if there is no block."""
     blocks = declared.of_kind("start")
     if not blocks:

@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from reldsl.errors import RelError, Source, UsageError
-from reldsl.formats.readers.listing import Listing, described, written
+from reldsl.formats.readers.listing import ImportedText, described, written
 from reldsl.formats.readers.prism.commands import Commands
-from reldsl.formats.readers.prism.declarations import Declarations
+from reldsl.formats.readers.prism.declarations import PrismDeclarations
 from reldsl.formats.readers.prism.doubles import warn_of_doubles
 from reldsl.formats.readers.prism.initial import initial_values
-from reldsl.formats.readers.prism.properties import Properties
+from reldsl.formats.readers.prism.properties import PropertyReader
 from reldsl.formats.readers.prism.valuations import Valuations
 from reldsl.language import names
 from reldsl.language.expressions.expr import ZERO, Expr, free, make, node
 from reldsl.language.syntax.tree import Node
 
 
-def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> Listing:
-    declared, listing = Declarations(model, properties), Listing(model)
+def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> ImportedText:
+    declared, listing = PrismDeclarations(model, properties), ImportedText(model)
     listing.title()
     listing.comment(*declared.comments[model.name].above(declared.of_kind("kind")[0].span))
     if renamed := [f"{old} is {new}" for old, new in declared.new_name.items() if old != new]:
@@ -40,7 +40,7 @@ def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> Li
     commands.write(listing)
     listing.gap()
     _classify(declared, valuations, listing, down)
-    measures = Properties(declared, valuations, commands.events, start, listing)
+    measures = PropertyReader(declared, valuations, commands.events, start, listing)
     for write in (measures.write_rewards, measures.write_measures):
         listing.gap()
         write()
@@ -52,12 +52,12 @@ def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> Li
     return listing
 
 
-def _declare(declared: Declarations, listing: Listing, line: str, item: Node) -> None:
+def _declare(declared: PrismDeclarations, listing: ImportedText, line: str, item: Node) -> None:
     comments = declared.comments[item.span.source.name]
     listing.add(line + described(comments.beside(item.span)), item.span, comments.above(item.span))
 
 
-def _write_variables(declared: Declarations, valuations: Valuations, listing: Listing) -> Expr:
+def _write_variables(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> Expr:
     """Gives the condition of being in the initial state."""
     given, tests = initial_values(declared, valuations, listing), []
     for name, (module, item) in declared.variables.items():
@@ -74,7 +74,7 @@ def _write_variables(declared: Declarations, valuations: Valuations, listing: Li
     return make("and", *tests)
 
 
-def _warn_unless_opposites(declared: Declarations, valuations: Valuations, listing: Listing) -> None:
+def _warn_unless_opposites(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> None:
     up, down = (valuations.expanded(free(declared.label_names[name])) for name in ("up", "down"))
     if make("not", up) is down:
         return
@@ -87,7 +87,7 @@ def _warn_unless_opposites(declared: Declarations, valuations: Valuations, listi
         listing.warn(message, declared.labels["up"].span, "choose with `--down down` or `--down '!up'`")
 
 
-def _classify(declared: Declarations, valuations: Valuations, listing: Listing, down: Sequence[str]) -> None:
+def _classify(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText, down: Sequence[str]) -> None:
     known = {name: declared.new_name[name] for name in (*declared.variables, *declared.formulas)} | declared.label_names
     conditions = []
     for text in (item.strip() for choice in down for item in choice.split(",")):

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.listing import Listing, called, described, written
+from reldsl.formats.readers.listing import ImportedText, called, described, written
 from reldsl.formats.readers.prism.commands import action_of
-from reldsl.formats.readers.prism.declarations import Declarations, names_in, title
+from reldsl.formats.readers.prism.declarations import PrismDeclarations, names_in, title
 from reldsl.formats.readers.prism.expressions import product, total, translated
 from reldsl.formats.readers.prism.files import UNREAD
 from reldsl.formats.readers.prism.valuations import Valuations
@@ -31,9 +31,14 @@ class _Reward:
     never_stops: bool  # it is earned at one constant rate
 
 
-class Properties:
+class PropertyReader:
     def __init__(
-        self, declared: Declarations, valuations: Valuations, events: dict[str, str], start: Expr, listing: Listing
+        self,
+        declared: PrismDeclarations,
+        valuations: Valuations,
+        events: dict[str, str],
+        start: Expr,
+        listing: ImportedText,
     ) -> None:
         self._declared, self._events, self._start, self._listing = declared, events, start, listing
         self._valuations = valuations

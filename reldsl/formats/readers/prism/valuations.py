@@ -9,7 +9,7 @@ import numpy as np
 
 from reldsl.formats.readers.evaluation import in_doubles
 from reldsl.formats.readers.listing import in_order
-from reldsl.formats.readers.prism.declarations import Declarations, names_in
+from reldsl.formats.readers.prism.declarations import PrismDeclarations, names_in
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, fold, free, make, node, walk
 
 MOST_TRIED = 1_000_000  # combinations of values
@@ -19,7 +19,7 @@ Columns = dict[Expr, np.ndarray]  # the values of each variable, with a row for 
 
 
 class Valuations:
-    def __init__(self, declared: Declarations) -> None:
+    def __init__(self, declared: PrismDeclarations) -> None:
         trees = {
             name: item.parts[-1] for name, item in (declared.constants | declared.formulas).items() if item.parts[-1]
         }

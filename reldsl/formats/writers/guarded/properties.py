@@ -20,7 +20,7 @@ from reldsl.language.graph import Measure, ModelGraph
 _NOT_IN_AUTOMATA = "with an initial distribution, JANI is a Markov automaton, and Storm cannot answer `at` or `total`"
 
 
-class Properties:
+class PropertyWriter:
     """Fills in the `program`. Of the measures that cannot be written, a comment tells; if `are_asked`, an error."""
 
     def __init__(

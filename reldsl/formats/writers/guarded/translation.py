@@ -16,7 +16,7 @@ from reldsl.errors import LimitError
 from reldsl.formats.writers.guarded import guards, ranges, terms
 from reldsl.formats.writers.guarded.commands import Command, Declaration, Draw, Program
 from reldsl.formats.writers.guarded.doubles import Doubles
-from reldsl.formats.writers.guarded.properties import Properties
+from reldsl.formats.writers.guarded.properties import PropertyWriter
 from reldsl.formats.writers.guarded.reached import Reached
 from reldsl.formats.writers.guarded.reward_items import RewardItems
 from reldsl.formats.writers.guarded.safe_names import ONLY_IN_PRISM, SafeNames
@@ -96,7 +96,7 @@ class _Builder:
             program.labels = {name: terms.as_truth(self._term(part, None)) for name, part in conditions.items()}
         padded = Intervals(self._binding, [found.in_rewards for found in self._ranges])
         items = RewardItems(graph.rules, self._term, self._guard, self._reached, padded, self._is_prism)
-        properties = Properties(graph, program, self._names, self._term, items, are_asked)
+        properties = PropertyWriter(graph, program, self._names, self._term, items, are_asked)
         properties.add(measures, is_automaton=bool(start.draws) and not self._is_prism)
         program.start_name = self._names.fresh("initial_probability" if self._is_prism else "started")
         self._mark_built_in(start)

@@ -15,13 +15,13 @@ _MANY = 8  # parts
 
 
 @dataclass(frozen=True)
-class Ties:
+class Coupling:
     cause: str
     span: Span | None
     remedy: str
 
 
-def what_ties(dependencies: Dependencies, question: Sequence[Expr], has_goal: bool) -> Ties | None:
+def what_couples(dependencies: Dependencies, question: Sequence[Expr], has_goal: bool) -> Coupling | None:
     """None where the size is not due to many parts."""
     modules = dependencies.partition(question).modules
     if not modules:
@@ -36,8 +36,8 @@ def what_ties(dependencies: Dependencies, question: Sequence[Expr], has_goal: bo
             cause = (
                 f"the time to the goal depends on {_some(units)} together, as they are not in series and can leave it"
             )
-            return Ties(cause, None, "`steady`, `at` and `total` need no such list")
-        return Ties(
+            return Coupling(cause, None, "`steady`, `at` and `total` need no such list")
+        return Coupling(
             f"its flow ties {_some(units)} together",
             None,
             "or count an event, or a flow between two conditions that exclude each other",
@@ -46,10 +46,10 @@ def what_ties(dependencies: Dependencies, question: Sequence[Expr], has_goal: bo
         crew = max(crews, key=lambda crew: len(crew.requests))
         if len(crew.requests) > 1:
             remedy = "like parts with exponential times are counted, and parts with separate crews are solved apart"
-            return Ties(f"the crew `{crew.name}` ties {_some(units)} together", outermost(crew.span), remedy)
+            return Coupling(f"the crew `{crew.name}` ties {_some(units)} together", outermost(crew.span), remedy)
     line = max(largest.lines, key=lambda line: len(_touched(dependencies, line)))
     cause = f"lines such as this one, which read or move several parts, tie {_some(units)} together"
-    return Ties(cause, line.span, "parts that do not read each other are solved apart")
+    return Coupling(cause, line.span, "parts that do not read each other are solved apart")
 
 
 def _unit(dependencies: Dependencies, slot: int) -> str:

@@ -6,8 +6,10 @@ import sys
 
 import pytest
 
-HELPER = "from reldsl.jit import helper\n@helper\ndef step(x):\n    return x + {}\n"
-KERNEL = "from reldsl.jit import Kernel\nfrom toy import parts\n@Kernel\ndef run(x):\n    return parts.step(x)\n"
+HELPER = "from reldsl.kernels.jit import helper\n@helper\ndef step(x):\n    return x + {}\n"
+KERNEL = (
+    "from reldsl.kernels.jit import Kernel\nfrom toy import parts\n@Kernel\ndef run(x):\n    return parts.step(x)\n"
+)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from reldsl import kernel_files
+from reldsl.kernels import locations
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,7 +38,7 @@ class Kernel:
 
     @cached_property
     def _is_cached(self) -> bool:
-        return kernel_files.holds(self._function)
+        return locations.holds(self._function)
 
     def pays(self, seconds: float, compiling: float = 1.0) -> bool:
         """Whether to use the compiled code for work that takes so long without it.
@@ -72,7 +72,7 @@ class Kernel:
             register_jitable(error_model="numpy", _nrt=False, forceinline=True)(_unregistered.pop())
         dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(self._function)
         with suppress(Exception):  # without a cache, the kernel is compiled in each run
-            from reldsl.kernel_cache import KernelCache
+            from reldsl.kernels.cache import KernelCache
 
             dispatcher._cache = KernelCache(self._function)
         return dispatcher

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from reldsl.analysis.backends.batches.batch import Batch, can_batch
+from reldsl.analysis.backends.batches.points import Points
 from reldsl.analysis.backends.chain import Chain
-from reldsl.analysis.backends.modular.pieces import Modules, Piece
-from reldsl.analysis.backends.modular.solver import Modular
+from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
+from reldsl.analysis.backends.modular.solver import ModularBackend
 from reldsl.analysis.questions import Question, question_of
-from reldsl.analysis.studies.batch import Batch, can_batch
-from reldsl.analysis.studies.points import Points
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.floats.rounding import Bounded
 from reldsl.compiler.structure.dependencies import Dependencies
@@ -39,14 +39,16 @@ def solve_by_modules(
     varied = [name for name in values if name in graph.parameters]
     is_solved = np.ones(points.count, dtype=bool)
 
-    def make_piece(part: ModelGraph) -> Piece:
+    def make_piece(part: ModelGraph) -> ModuleSolver:
         own = {name: values[name] for name in varied if name in part.parameters}
         bound = Binding(part, changes={name: binding.values[name] for name in own})
         return (
-            _VaryingPiece(bound, tolerance, max_states, own, is_solved) if own else Piece(bound, tolerance, max_states)
+            _VaryingPiece(bound, tolerance, max_states, own, is_solved)
+            if own
+            else ModuleSolver(bound, tolerance, max_states)
         )
 
-    modular = Modular(Modules(Dependencies(binding, varied), make_piece, tolerance))
+    modular = ModularBackend(Modules(Dependencies(binding, varied), make_piece, tolerance))
 
     def primitive(call: Expr) -> Bounded:
         question, moment = question_of(call), time_of(call)
@@ -62,7 +64,7 @@ def solve_by_modules(
     return np.where(is_solved, found, np.nan)
 
 
-class _VaryingPiece(Piece):
+class _VaryingPiece(ModuleSolver):
     """Clears `is_solved` where a point has another structure; a point that has the right one stands in for it."""
 
     def __init__(

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reldsl.compiler.flat import machine
-from reldsl.jit import helper
+from reldsl.compiler.rules import machine
+from reldsl.kernels.jit import helper
 
 # The columns of the table of rules. END_LINE is the rule after the last branch of the same line.
 FIRST_TEST, END_TEST, CONDITION, WEIGHT, TARGET, FIRST_ASSIGNMENT, END_ASSIGNMENT, END_LINE = range(8)
@@ -21,7 +21,7 @@ FIRST, END, SHARED = range(3)
 SIZE, BY_PRIORITY, BUSY = range(2, 5)
 
 DISABLED = -1.0  # in place of a weight
-SETTLED = -1  # in place of a rule
+TANGIBLE = -1  # in place of a rule
 SERVED = 1  # the place of a part that holds a member of its crew
 _ROOM = 26  # how often one line may change a register: itself, a crew, and a sort at each depth of like parts
 
@@ -138,7 +138,7 @@ def apply(rule: int, tables: Tables, work: Work) -> bool:
 
 @helper
 def first_due(tables: Tables, instants: Instants, work: Work) -> int:
-    """The first rule of the first `now` line whose condition holds or is undefined; or SETTLED."""
+    """The first rule of the first `now` line whose condition holds or is undefined; or TANGIBLE."""
     named = int(work.registers[0])
     value_of(instants.now[named, SHARED], tables, work)
     rule = instants.now[named, FIRST]
@@ -146,7 +146,7 @@ def first_due(tables: Tables, instants: Instants, work: Work) -> int:
         if holds(rule, tables, work) != 0:
             return rule
         rule = tables.rules[rule, END_LINE]
-    return SETTLED
+    return TANGIBLE
 
 
 @helper
@@ -191,7 +191,7 @@ def serve(tables: Tables, instants: Instants, work: Work) -> None:
 
 @helper
 def next_line(stage: int, tables: Tables, instants: Instants, work: Work) -> int:
-    """The first rule of the line that fires next, within this step; or SETTLED once the crews have been served.
+    """The first rule of the line that fires next, within this step; or TANGIBLE once the crews have been served.
 
     `stage` is how many lines of the start have fired. Where serving may have changed what is due, the last rule
     comes next, which does nothing but lead here again.
@@ -199,7 +199,7 @@ def next_line(stage: int, tables: Tables, instants: Instants, work: Work) -> int
     if stage < len(instants.starts):
         return instants.starts[stage]
     rule = first_due(tables, instants, work)
-    if rule == SETTLED and len(instants.crews):
+    if rule == TANGIBLE and len(instants.crews):
         mark = work.trail[0, 0]
         serve(tables, instants, work)
         if instants.reads_crews and work.trail[0, 0] > mark:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat import machine
+from reldsl.compiler.rules import machine
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, STATE, ZERO, Expr, fold, node
 

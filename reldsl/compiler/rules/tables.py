@@ -13,9 +13,9 @@ import numpy as np
 
 from reldsl import limits
 from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.bytecode import Assembler, int_table
-from reldsl.compiler.flat.step import Instants, Tables, Work, new_work
-from reldsl.compiler.flat.weighing import nominal_weight
+from reldsl.compiler.rules.bytecode import Assembler, int_table
+from reldsl.compiler.rules.step import Instants, Tables, Work, new_work
+from reldsl.compiler.rules.weighing import nominal_weight
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, make, walk
 from reldsl.language.graph import Role, Rule
 

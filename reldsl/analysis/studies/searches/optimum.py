@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from reldsl.analysis.studies.domain import Domain
-from reldsl.analysis.studies.search import Search
+from reldsl.analysis.studies.searches.domain import Domain
+from reldsl.analysis.studies.searches.search import Search
 from reldsl.errors import Diagnostic, RelError
 
 _DIGITS = 6  # about half of those of the measure, since it is flat there

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from numba.core import caching
 
-from reldsl.kernel_files import folder
+from reldsl.kernels.locations import folder
 
 
 class _Locator(caching._CacheLocator):

@@ -12,8 +12,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from reldsl.analysis.studies.domain import Domain
-from reldsl.analysis.studies.search import Search
+from reldsl.analysis.studies.searches.domain import Domain
+from reldsl.analysis.studies.searches.search import Search
 from reldsl.errors import Diagnostic, UsageError
 from reldsl.language.expressions.arithmetic import COMPARISONS
 

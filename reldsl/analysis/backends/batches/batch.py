@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from reldsl.analysis.backends.batches.points import Points
 from reldsl.analysis.questions import Question, flow_steps, innermost_calls, question_of
-from reldsl.analysis.studies.points import Points
 from reldsl.compiler.binding import PROBABILITY_SLACK
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.rounding import Bounded

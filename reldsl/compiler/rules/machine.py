@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reldsl.jit import helper
+from reldsl.kernels.jit import helper
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, EQUAL, UNEQUAL, LESS, AT_MOST, AND, OR, CHOOSE, MIN, MAX, MOVE, LOOK_UP = range(15)
 POWER, EXP, LOG, SQRT, ABS, FLOOR, BINOMIAL, EXPM1, LOG1P = range(15, 24)

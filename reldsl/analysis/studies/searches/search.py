@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from reldsl.analysis.studies.coincidences import Coincidences
-from reldsl.analysis.studies.domain import ODD_SHARE, Domain, domain_of
 from reldsl.analysis.studies.grid import Axis, Grid, with_calendar_corners
-from reldsl.analysis.studies.sweep import Piece, Study, gathered, solve_piece, sweep
+from reldsl.analysis.studies.searches.coincidences import Coincidences
+from reldsl.analysis.studies.searches.domain import ODD_SHARE, Domain, domain_of
+from reldsl.analysis.studies.sweep import Study, SweptPoints, gathered, solve_piece, sweep
 from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, RelError, combined
 from reldsl.language.graph import Measure, ModelGraph
@@ -114,7 +114,7 @@ class Search:
             if high - low <= (2 if is_whole else 4 * accuracy + 1e-7 * abs(best)):
                 break
 
-    def _piece(self, value: float) -> Piece:
+    def _piece(self, value: float) -> SweptPoints:
         return solve_piece((self._study, {self._name: np.array([float(value)])}))
 
     def _solved(self, values: Iterable[float]) -> dict[float, np.ndarray]:
@@ -122,7 +122,7 @@ class Search:
         found = self._checked(gathered(list(sweep(self._study, Grid([axis]), self._run_all))))
         return dict(zip(axis.values.tolist(), found.T))
 
-    def _checked(self, piece: Piece) -> np.ndarray:
+    def _checked(self, piece: SweptPoints) -> np.ndarray:
         if piece.failures:
             raise combined(
                 [found for found in piece.diagnostics() if found.severity == "error"][:1] or piece.diagnostics()

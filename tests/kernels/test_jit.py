@@ -3,7 +3,7 @@
 import pytest
 
 import reldsl
-from reldsl.jit import Kernel, as_views
+from reldsl.kernels.jit import Kernel, as_views
 from tests.support import example, near
 
 LIKE = """crew fitters = 2

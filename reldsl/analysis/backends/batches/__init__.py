@@ -1,0 +1,1 @@
+"""One structure, solved at many values of its parameters at once."""

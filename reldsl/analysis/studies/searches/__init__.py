@@ -1,0 +1,1 @@
+"""Where a parameter meets a target, and where it is best."""

@@ -1,0 +1,1 @@
+"""Loops that numba compiles, and the cache of their code."""
