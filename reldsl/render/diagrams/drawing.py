@@ -10,17 +10,17 @@ from reldsl.language.blocks import Block
 from reldsl.language.builder import with_unit_names
 from reldsl.language.graph import ModelGraph
 from reldsl.notices import notify
-from reldsl.render.diagrams.arranging import arranged
-from reldsl.render.diagrams.blocks import block_scene
-from reldsl.render.diagrams.captions import Captions
-from reldsl.render.diagrams.dot import as_dot, picture
-from reldsl.render.diagrams.mermaid import as_mermaid
-from reldsl.render.diagrams.part_states import PartChart, own_slots
+from reldsl.render.diagrams.charts.part_states import PartChart, own_slots
+from reldsl.render.diagrams.charts.states import TooLarge, state_chart
+from reldsl.render.diagrams.layout.arranging import arranged
+from reldsl.render.diagrams.output.dot import as_dot, picture
+from reldsl.render.diagrams.output.mermaid import as_mermaid
+from reldsl.render.diagrams.output.tikz import as_tikz
 from reldsl.render.diagrams.scene import Scene
-from reldsl.render.diagrams.states import TooLarge, state_chart
+from reldsl.render.diagrams.structure.blocks import block_scene
+from reldsl.render.diagrams.structure.captions import Captions
+from reldsl.render.diagrams.structure.trees import tree_scene
 from reldsl.render.diagrams.style import Style
-from reldsl.render.diagrams.tikz import as_tikz
-from reldsl.render.diagrams.trees import tree_scene
 
 VIEWS = ("states", "blocks", "tree")
 _MOST_ARROWS_OF_PARTS = 40  # in a state diagram that was not asked for

@@ -18,8 +18,8 @@ from reldsl.errors import LimitError, RelError
 from reldsl.language.expressions.expr import Expr
 from reldsl.language.graph import ModelGraph, Role
 from reldsl.render.diagrams import text
-from reldsl.render.diagrams.chart import Box, Chart
-from reldsl.render.diagrams.labels import Labels, Move, pen_of
+from reldsl.render.diagrams.charts.chart import Box, Chart
+from reldsl.render.diagrams.charts.labels import Labels, Move, pen_of
 from reldsl.render.diagrams.style import Style
 from reldsl.render.diagrams.text import SMALL, Label, Text, joined, label, name_text, rounded, words
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reldsl.language.blocks import Block
-from reldsl.render.diagrams.captions import Captions, is_cut_off
 from reldsl.render.diagrams.graphviz import measured
 from reldsl.render.diagrams.legend import add_legend
 from reldsl.render.diagrams.scene import TIKZ_SCALE, Link, Scene, Shape, polyline
+from reldsl.render.diagrams.structure.captions import Captions, is_cut_off
 from reldsl.render.diagrams.text import SMALL, Label, label
 
 _GAP, _STEM, _DROP = 12.0, 9.0, 26.0

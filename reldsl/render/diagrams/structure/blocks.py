@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from reldsl.language.blocks import Block
-from reldsl.render.diagrams.captions import Captions, is_array, is_cut_off
 from reldsl.render.diagrams.graphviz import measured
 from reldsl.render.diagrams.legend import add_legend
 from reldsl.render.diagrams.scene import Link, Scene, Shape, polyline
+from reldsl.render.diagrams.structure.captions import Captions, is_array, is_cut_off
 from reldsl.render.diagrams.text import SMALL, Label, Text, joined, label, words
 
 _GAP, _BETWEEN, _RAIL, _MARGIN, _STACK = 24.0, 14.0, 16.0, 12.0, 4.0

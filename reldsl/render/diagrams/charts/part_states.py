@@ -11,10 +11,10 @@ from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError
 from reldsl.language.expressions.expr import ONE, STATE, VARIABLE, ZERO, Expr, const, free, make, node, substitute
 from reldsl.language.graph import Instant, ModelGraph, Role, Rule
-from reldsl.render.diagrams.chart import Box, Chart
-from reldsl.render.diagrams.labels import Labels, Move, pen_of
+from reldsl.render.diagrams.charts.chart import Box, Chart
+from reldsl.render.diagrams.charts.labels import Labels, Move, pen_of
+from reldsl.render.diagrams.charts.states import TooLarge, lattice, look_of, place_on
 from reldsl.render.diagrams.odds import Odds
-from reldsl.render.diagrams.states import TooLarge, lattice, look_of, place_on
 from reldsl.render.diagrams.style import Style
 from reldsl.render.diagrams.text import LARGE, SMALL, Label, Text, joined, label, name_text, rounded, words
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from reldsl.render.diagrams.chart import Chart
+from reldsl.render.diagrams.charts.chart import Chart
 from reldsl.render.diagrams.graphviz import measured
-from reldsl.render.diagrams.grid import cells_of
+from reldsl.render.diagrams.layout.grid import cells_of
+from reldsl.render.diagrams.layout.routing import Routing
 from reldsl.render.diagrams.legend import add_legend
-from reldsl.render.diagrams.routing import Routing
 from reldsl.render.diagrams.scene import LOOKS, Scene, Shape
 from reldsl.render.diagrams.text import words
 

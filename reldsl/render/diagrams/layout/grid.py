@@ -10,9 +10,9 @@ from collections import Counter
 
 import numpy as np
 
-from reldsl.render.diagrams.chart import Chart
-from reldsl.render.diagrams.geometry import crossings, distances
+from reldsl.render.diagrams.charts.chart import Chart
 from reldsl.render.diagrams.graphviz import positions
+from reldsl.render.diagrams.layout.geometry import crossings, distances
 
 _CROSSING, _PASSING, _LENGTH, _SLANT, _BACKWARDS, _UPRIGHT = 3.0, 2.2, 0.42, 0.25, 0.8, 0.34
 _NEAR = 0.55  # cells

@@ -29,7 +29,7 @@ from reldsl.language.expressions.expr import (
 )
 from reldsl.language.expressions.tidying import scaled_core, tidied
 from reldsl.language.graph import Calendar, Instant
-from reldsl.render.diagrams.chart import Arrow, Chart
+from reldsl.render.diagrams.charts.chart import Arrow, Chart
 from reldsl.render.diagrams.text import NORMAL, SMALL, Text, joined, maths, name_text, words
 
 _LONGEST = 14  # characters of a label that is written out

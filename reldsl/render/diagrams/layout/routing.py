@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reldsl.render.diagrams.chart import Arrow, Chart
-from reldsl.render.diagrams.geometry import crossings, gaps, to_border
+from reldsl.render.diagrams.charts.chart import Arrow, Chart
+from reldsl.render.diagrams.layout.geometry import crossings, gaps, to_border
 from reldsl.render.diagrams.scene import LOOKS, Link, Shape, on_curves
 from reldsl.render.diagrams.text import Label
 

@@ -1,0 +1,1 @@
+"""What a state diagram shows, before anything has a place."""

@@ -1,0 +1,1 @@
+"""From a chart to a scene: a place for each state, arrow and label."""

@@ -1,0 +1,1 @@
+"""A scene, written down in each format."""

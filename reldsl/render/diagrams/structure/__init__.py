@@ -1,0 +1,1 @@
+"""Pictures of how parts make a system: block diagrams and fault trees."""
