@@ -1,9 +1,11 @@
-"""Parses another tool's text with one of the grammars, into the nodes that .rel text has too."""
+"""Parses another tool's text with one of the grammars, into the classes of that tool's reader."""
 
 from __future__ import annotations
 
 import re
 from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -13,10 +15,24 @@ from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 from reldsl.errors import LimitError, RelError, Source, Span
 from reldsl.files import cache_file
 from reldsl.language import names
-from reldsl.language.syntax.tree import Node
 
 _DEEPEST = 150
 _COMMENT = re.compile(r'"[^"\n]*"|(//[^\n]*|/\*.*?\*/)', re.DOTALL)
+
+
+# For each rule of a grammar: what makes its node, from its span and its parts. A part that is left out is None.
+# A terminal that is listed is made from its span and its text; any other is a `Lexeme`.
+Builders = Mapping[str, Callable[..., Any]]
+
+
+@dataclass(slots=True)
+class Lexeme:
+    span: Span
+    text: str
+
+    @property
+    def unquoted(self) -> str:
+        return self.text.strip('"')
 
 
 @cache
@@ -25,11 +41,13 @@ def _lark(grammar: str, starts: tuple[str, ...]) -> Lark:
     return Lark(text, parser="lalr", start=list(starts), propagate_positions=True, cache=cache_file(grammar) or False)
 
 
-def parse(source: Source, grammar: str, starts: tuple[str, ...], start: str, text: str | None = None) -> Node:
+def parse(
+    source: Source, grammar: str, builders: Builders, starts: tuple[str, ...], start: str, text: str | None = None
+) -> Any:
     """`text` is that of the source with blanks for what is to be skipped."""
     parser = _lark(grammar, starts)
     try:
-        return _converted(source, parser.parse(source.text if text is None else text, start), 0)
+        return _built(source, builders, parser.parse(source.text if text is None else text, start), 0)
     except UnexpectedInput as problem:
         raise _syntax_error(source, parser, problem) from None
 
@@ -52,15 +70,17 @@ def _syntax_error(source: Source, parser: Lark, problem: UnexpectedInput) -> Rel
     )
 
 
-def _converted(source: Source, tree: Any, depth: int) -> Any:
+def _built(source: Source, builders: Builders, tree: Any, depth: int) -> Any:
+    """Unlike lark's `Transformer` it limits the depth, so that the readers may recurse."""
     if isinstance(tree, Token):
-        return Node(tree.type, Span(source, tree.start_pos or 0, tree.end_pos or 0), text=str(tree))
+        return builders.get(tree.type, Lexeme)(Span(source, tree.start_pos or 0, tree.end_pos or 0), str(tree))
     if not isinstance(tree, Tree):
         return None
     span = Span(source, 0, 0) if tree.meta.empty else Span(source, tree.meta.start_pos, tree.meta.end_pos)
     if depth > _DEEPEST:
         raise LimitError(f"this nests deeper than the limit of {_DEEPEST}", span)
-    return Node(str(tree.data), span, [_converted(source, child, depth + 1) for child in tree.children])
+    parts = [_built(source, builders, child, depth + 1) for child in tree.children]
+    return builders[tree.data](span, *parts)
 
 
 class Comments:

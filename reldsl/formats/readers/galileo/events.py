@@ -30,10 +30,10 @@ _IGNORED = {"cov": "coverage", "res": "restoration", "interval": "an inspection 
 def value_of(element: GalileoElement, key: str, logic: GateConditions) -> Expr:
     """A number, or arithmetic over the parameters."""
     setting = element.settings[key]
-    pieces = re.findall(rf"{_NUMBER}|[A-Za-z_]\w*|.", setting.text)
+    pieces = re.findall(rf"{_NUMBER}|[A-Za-z_]\w*|.", setting.value)
     for piece in pieces:
         if not re.fullmatch(rf"{_NUMBER}|[-+*/^()]", piece) and piece not in logic.parameters:
-            raise RelError(f"`{setting.text[:40]}` is no number", setting.span, "declare a parameter as in `param x;`")
+            raise RelError(f"`{setting.value[:40]}` is no number", setting.span, "declare a parameter as in `param x;`")
     text = "".join(logic.parameters.get(piece, piece) for piece in pieces)
     if (
         re.fullmatch(f"-?{_NUMBER}", text)
@@ -107,7 +107,7 @@ def notes_on(events: list[GalileoElement]) -> list[str]:
 
 
 def is_staged(event: GalileoElement) -> bool:
-    return "phases" in event.settings and event.settings["phases"].text != "1"
+    return "phases" in event.settings and event.settings["phases"].value != "1"
 
 
 def _known_keys(event: GalileoElement, logic: GateConditions, listing: ImportedText) -> list[str]:
@@ -121,7 +121,7 @@ def _known_keys(event: GalileoElement, logic: GateConditions, listing: ImportedT
             raise RelError("a repair can be imported only for an exponential event of a static tree", setting.span)
         elif key in ("dorm", "repair") or any(key in kind for kind in _KINDS):
             keys.append(key)
-        elif (key, setting.text) != ("repl", "1"):
+        elif (key, setting.value) != ("repl", "1"):
             hint = "the attributes are lambda, dorm, phases, prob, repair, shape and rate, mean and stddev"
             raise RelError(f"the attribute `{key}` cannot be imported", setting.span, hint)
     if set(keys) - {"dorm", *(["repair"] * ("lambda" in keys))} not in _KINDS:

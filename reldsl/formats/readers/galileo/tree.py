@@ -7,10 +7,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from reldsl.errors import RelError, Source, Span, UsageError
+from reldsl.formats.readers.galileo.syntax import (
+    GalileoEvent,
+    GalileoGate,
+    GalileoParameter,
+    GalileoSetting,
+    GalileoTop,
+    parse_statements,
+)
 from reldsl.formats.readers.listing import in_order
-from reldsl.formats.readers.parsing import parse
+from reldsl.formats.readers.parsing import Lexeme
 from reldsl.language import names
-from reldsl.language.syntax.tree import Node
 
 STATIC, PRIORITY, RESTRICTIONS = ("and", "or", "vot"), ("pand", "por"), ("seq", "mutex")
 _SPARES = ("wsp", "csp", "hsp", "spare")
@@ -27,7 +34,7 @@ class GalileoElement:
     kind: str
     span: Span
     children: list[GalileoElement] = field(default_factory=list)
-    settings: dict[str, Node] = field(default_factory=dict)  # the text of each is its value
+    settings: dict[str, GalileoSetting] = field(default_factory=dict)  # by the key in lower case
     needed: int = 0  # of a voting gate
     word: str = ""  # its type as written
     parents: list[GalileoElement] = field(default_factory=list)
@@ -44,26 +51,28 @@ class GalileoElement:
 
 class Tree:
     def __init__(self, source: Source, top: str | None = None) -> None:
-        statements = parse(source, "galileo", ("tree",), "tree").parts
-        self.parameters = [_label(item.parts[1]) for item in statements if item.kind == "parameter"]
+        statements = parse_statements(source)
+        self.parameters = [item.name.unquoted for item in statements if isinstance(item, GalileoParameter)]
         found: dict[str, GalileoElement] = {}
-        inputs: dict[str, list[Node]] = {}
-        for item in (item for item in statements if item.kind in ("gate", "event")):
-            element, inputs[_label(item.parts[0])] = _element(item)
+        inputs: dict[str, list[Lexeme]] = {}
+        for item in (item for item in statements if isinstance(item, GalileoGate | GalileoEvent)):
+            element = _gate(item) if isinstance(item, GalileoGate) else _event(item)
+            inputs[element.label] = item.inputs
             if found.setdefault(element.label, element) is not element:
                 raise RelError(
                     f"`{element.label}` is already defined, on line {found[element.label].span.line}", item.span
                 )
 
-        def named(name: Node) -> GalileoElement:
-            if _label(name) not in found:
-                raise RelError(f"`{_label(name)}` is not defined", name.span, names.suggestion(_label(name), found))
-            return found[_label(name)]
+        def named(name: Lexeme) -> GalileoElement:
+            label = name.unquoted
+            if label not in found:
+                raise RelError(f"`{label}` is not defined", name.span, names.suggestion(label, found))
+            return found[label]
 
-        tops = [item for item in statements if item.kind == "top"]
+        tops = [item for item in statements if isinstance(item, GalileoTop)]
         if len(tops) != 1:
             raise RelError("a tree has one `toplevel` line", tops[1].span if tops else Span(source, 0, 0))
-        chosen = named(tops[0].parts[1])
+        chosen = named(tops[0].name)
         if top is not None:
             if top not in found or not (found[top].can_fail or found[top].kind == "seq"):
                 raise UsageError(f"`--down` takes one gate, and there is no `{top}`")
@@ -94,35 +103,30 @@ class Tree:
         return [element for element in self.elements if element.kind in kinds]
 
 
-def _label(name: Node) -> str:
-    return name.text.strip('"')
-
-
-def _element(item: Node) -> tuple[GalileoElement, list[Node]]:
-    element = GalileoElement(_label(item.parts[0]), "event", item.span)
-    rest = [part for part in item.parts[1:] if part.kind != "SETTING"]
-    for setting in (part for part in item.parts if part.kind == "SETTING"):
-        key, _, value = (piece.strip(' \t"') for piece in setting.text.partition("="))
-        if element.settings.setdefault(key.lower(), Node("value", setting.span, text=value)).span is not setting.span:
-            raise RelError(f"`{key}` is given twice", setting.span)
+def _event(event: GalileoEvent) -> GalileoElement:
+    element = GalileoElement(event.name.unquoted, "event", event.span)
+    for setting in event.settings:
+        if element.settings.setdefault(setting.key.lower(), setting) is not setting:
+            raise RelError(f"`{setting.key}` is given twice", setting.span)
     if "pdep" in element.settings:
         element.kind = "dependency"
-        return element, rest
-    if item.kind == "event":
-        if rest:
-            raise RelError(f"`{rest[0].text}` does not fit here", rest[0].span, "a `;` may be missing before it")
-        return element, []
-    word, *children = rest
-    element.word = word.text.lower()
-    if not (found := _GATE.fullmatch(element.word)):
+    elif event.inputs:
+        stray = event.inputs[0]
+        raise RelError(f"`{stray.text}` does not fit here", stray.span, "a `;` may be missing before it")
+    return element
+
+
+def _gate(gate: GalileoGate) -> GalileoElement:
+    word, count = gate.word, len(gate.inputs)
+    if not (found := _GATE.fullmatch(word.text.lower())):
         hint = "the gates are and, or, 2of3, vot2, pand, por, wsp, csp, hsp, fdep, pdep=0.5, seq and mutex"
         raise RelError(f"there is no gate `{word.text}`", word.span, hint)
     plain = found[1] or found[5] or "vot"
-    element.kind = "spare" if plain in _SPARES else "dependency" if plain == "fdep" else plain
-    element.needed = int(found[2] or found[3] or 0)
-    if plain == "vot" and (not 0 < element.needed <= len(children) or int(found[4] or len(children)) != len(children)):
-        raise RelError(f"`{word.text}` does not fit the {len(children)} inputs of this gate", word.span)
-    return element, children
+    kind = "spare" if plain in _SPARES else "dependency" if plain == "fdep" else plain
+    needed = int(found[2] or found[3] or 0)
+    if plain == "vot" and (not 0 < needed <= count or int(found[4] or count) != count):
+        raise RelError(f"`{word.text}` does not fit the {count} inputs of this gate", word.span)
+    return GalileoElement(gate.name.unquoted, kind, gate.span, needed=needed, word=word.text.lower())
 
 
 def _adopt(element: GalileoElement, children: list[GalileoElement]) -> None:

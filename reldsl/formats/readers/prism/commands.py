@@ -5,31 +5,37 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from reldsl.errors import RelError
 from reldsl.formats.readers.listing import ImportedText, Names, written
 from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule
 from reldsl.formats.readers.prism.expressions import product, total
+from reldsl.formats.readers.prism.syntax import PrismAction, PrismBranch, PrismCommand, PrismRewardsBlock
 from reldsl.language.expressions.expr import ONE, Expr, free, make, node
-from reldsl.language.syntax.tree import Node
-
-Choice = tuple[PrismModule, Node, Node]  # a command and one of its branches
 
 _MOST_COMBINED = 1_000  # lines for one action, past which each module draws its own choice
+
+
+class PrismChoice(NamedTuple):
+    """A command of a module, and one of its branches."""
+
+    module: PrismModule
+    command: PrismCommand
+    branch: PrismBranch
 
 
 class Commands:
     def __init__(self, declared: PrismDeclarations) -> None:
         self._declared = declared
-        self._by_action: dict[str, dict[str, list[Choice]]] = {}
+        self._by_action: dict[str, dict[str, list[PrismChoice]]] = {}
         for module in declared.modules:
-            for command in module.of_kind("command"):
-                choices = self._by_action.setdefault(action_of(command.parts[0], module), {}).setdefault(
-                    module.name, []
-                )
-                choices += [(module, command, branch) for branch in command.parts[2:]]
-        actions = (item.parts[0] for block in declared.of_kind("rewards") for item in block.parts[1:])
-        counts_unnamed = any(action and action.parts[0] is None for action in actions)
+            for command in module.of_kind(PrismCommand):
+                by_module = self._by_action.setdefault(action_of(command.action, module), {})
+                choices = by_module.setdefault(module.name, [])
+                choices += [PrismChoice(module, command, branch) for branch in command.branches]
+        actions = (reward.action for block in declared.of_kind(PrismRewardsBlock) for reward in block.rewards)
+        counts_unnamed = any(action and action.name is None for action in actions)
         events = Names()
         self.events = {action: events.new(action or "step") for action in self._by_action if action or counts_unnamed}
 
@@ -47,46 +53,46 @@ class Commands:
             for together in itertools.product(*by_module.values()):
                 self._write_line(listing, action, together)
 
-    def _guard(self, together: Sequence[Choice]) -> Expr:
-        return make("and", *(self._declared.expression(command.parts[1], module) for module, command, _ in together))
+    def _guard(self, together: Sequence[PrismChoice]) -> Expr:
+        return make("and", *(self._declared.expression(command.guard, module) for module, command, _ in together))
 
-    def _rate(self, together: Sequence[Choice]) -> Expr:
-        rates = ((branch.parts[0], module) for module, _, branch in together)
+    def _rate(self, together: Sequence[PrismChoice]) -> Expr:
+        rates = ((branch.rate, module) for module, _, branch in together)
         return product(*(self._declared.expression(rate, module) for rate, module in rates if rate))
 
-    def _updates(self, together: Sequence[Choice]) -> dict[str, Expr]:
+    def _updates(self, together: Sequence[PrismChoice]) -> dict[str, Expr]:
         updates: dict[str, Expr] = {}
         for module, _, branch in together:
-            for update in (update for update in branch.parts[1].parts if update.kind == "update"):
-                name = module.own(update.parts[0])
+            for update in branch.updates:
+                name = module.own(update.variable)
                 if name not in self._declared.variables or name in updates:
                     fault = "is updated twice in one step" if name in updates else "is not a variable"
                     raise RelError(f"`{name}` {fault}", update.span)
-                updates[name] = self._declared.expression(update.parts[1], module)
+                updates[name] = self._declared.expression(update.value, module)
         return updates
 
-    def _write_draws(self, listing: ImportedText, action: str, by_module: dict[str, list[Choice]]) -> None:
+    def _write_draws(self, listing: ImportedText, action: str, by_module: dict[str, list[PrismChoice]]) -> None:
         """A product of sums in place of a sum of products. No update is made before all have drawn."""
-        span = next(iter(by_module.values()))[0][1].span
+        span = next(iter(by_module.values()))[0].command.span
         picks, rates, draws = list[str](), list[Expr](), list[str]()
         new: dict[str, Expr] = {}
-        writers: dict[str, Choice] = {}
+        writers: dict[str, PrismChoice] = {}
         listing.gap()
         listing.comment(f"The action {action}: each module draws one of its choices, and then all act at once.")
         for module, choices in by_module.items():
             pick, rate = (self._declared.names.new(f"{action}_{module}_{end}") for end in ("choice", "rate"))
             guarded = ((self._guard([choice]), self._rate([choice])) for choice in choices)
             weights = [own if guard is ONE else node("if", (guard, own, free("0"))) for guard, own in guarded]
-            listing.add(f"var {pick} : -1..{len(choices)} = 0", choices[0][1].span)
-            listing.add(f"let {rate} = {written(total(weights))}", choices[0][1].span)
+            listing.add(f"var {pick} : -1..{len(choices)} = 0", choices[0].command.span)
+            listing.add(f"let {rate} = {written(total(weights))}", choices[0].command.span)
             branches = (f"{pick} = {k} @ ({written(weight)})/{rate}" for k, weight in enumerate(weights, 1))
             picks.append(pick)
             rates.append(free(rate))
             draws.append(f"{pick} == -1 -> {' | '.join(branches)} now")
             for k, choice in enumerate(choices, 1):
                 for name, value in self._updates([choice]).items():
-                    if writers.setdefault(name, choice)[0] is not choice[0]:
-                        raise RelError(f"`{name}` is updated twice in one step", choice[2].span)
+                    if writers.setdefault(name, choice).module is not choice.module:
+                        raise RelError(f"`{name}` is updated twice in one step", choice.branch.span)
                     variable = self._declared.new_name[name]
                     is_picked = node("==", (free(pick), free(str(k))))
                     new[variable] = node("if", (is_picked, value, new.get(variable, free(variable))))
@@ -98,7 +104,7 @@ class Commands:
             listing.add(line, span)
         listing.gap()
 
-    def _write_line(self, listing: ImportedText, action: str, together: Sequence[Choice]) -> None:
+    def _write_line(self, listing: ImportedText, action: str, together: Sequence[PrismChoice]) -> None:
         guard, rate, updates = self._guard(together), self._rate(together), self._updates(together)
         effects = [effect for name, new in updates.items() if (effect := _effect(self._declared.new_name[name], new))]
         event = f" as {self.events[action]}" if action in self.events else ""
@@ -112,8 +118,8 @@ class Commands:
         listing.add(line, spans[0], above, "; ".join(beside))
 
 
-def action_of(action: Node, module: PrismModule | None = None) -> str:
-    name = action.parts[0]
+def action_of(action: PrismAction, module: PrismModule | None = None) -> str:
+    name = action.name
     return "" if name is None else module.own(name) if module else name.text
 
 

@@ -5,36 +5,49 @@ from __future__ import annotations
 import math
 
 from reldsl.compiler.floats import vectorized
-from reldsl.formats.readers.listing import ImportedText, in_order
-from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule, names_in
+from reldsl.formats.readers.listing import ImportedText
+from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule
+from reldsl.formats.readers.prism.syntax import (
+    PrismCall,
+    PrismComparison,
+    PrismConstant,
+    PrismExpression,
+    PrismFormula,
+    PrismInitBlock,
+    PrismLabel,
+    PrismNode,
+    PrismOperator,
+    PrismProperty,
+    PrismQuoted,
+    PrismRewardsBlock,
+    names_in,
+    nodes_in,
+)
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_decimal, as_float, show, tidy
 from reldsl.language.expressions.constants import number_of
 from reldsl.language.expressions.expr import Expr, const, fold, free, node
-from reldsl.language.syntax.tree import Node, all_nodes
 
 _DECISIONS = ("floor", "ceil", *COMPARISONS)
-_MAY_DECIDE = ("call", "comparison", "equality")
-_NOT_ARITHMETIC = ("quoted", "filter", "probability", "long_run", "expectation", "quantified")
 _OPEN = free("open")  # stands for all that has no fixed value
 
 
 def warn_of_doubles(declared: PrismDeclarations, listing: ImportedText) -> None:
     constants = _Constants(declared)
-    places: list[tuple[Node, PrismModule | None]] = [
+    places: list[tuple[PrismNode, PrismModule | None]] = [
         (item, module) for module in declared.modules for item in module.body
     ]
-    kinds = ("constant", "formula", "label", "rewards", "start", "property")
+    kinds = (PrismConstant, PrismFormula, PrismLabel, PrismRewardsBlock, PrismInitBlock, PrismProperty)
     places += [(item, None) for kind in kinds for item in declared.of_kind(kind)]
     seen: set[Expr] = set()
     for item, module in places:
-        for tree in (part for part in all_nodes(item) if part.kind in _MAY_DECIDE):
+        for tree in (part for part in nodes_in(item) if isinstance(part, (PrismCall, PrismComparison))):
             decision = constants.decision(tree, module)
             if decision and decision not in seen:
                 seen.add(decision)
                 _compare(decision, tree, listing)
 
 
-def _compare(decision: Expr, tree: Node, listing: ImportedText) -> None:
+def _compare(decision: Expr, tree: PrismExpression, listing: ImportedText) -> None:
     exact = as_float(number_of(decision))
     in_doubles = float(vectorized.evaluate(decision, lambda _: None))
     if exact == in_doubles or not math.isfinite(exact + in_doubles):
@@ -50,26 +63,22 @@ class _Constants:
     def __init__(self, declared: PrismDeclarations) -> None:
         self._declared = declared
         self._values: dict[str, Expr] = {}  # by the name in the .rel text
-        trees = {
-            name: item.parts[-1] for name, item in (declared.constants | declared.formulas).items() if item.parts[-1]
-        }
-        inputs = {name: list(names_in(tree)) for name, tree in trees.items()}
-        for name in in_order(inputs, {name: tree.span for name, tree in trees.items()}):
-            if name in trees and self._is_fixed(trees[name], None):
-                self._values[declared.new_name[name]] = self._settled(self._in_numbers(trees[name], None))
+        for name, value in declared.values_in_order().items():
+            if self._is_fixed(value, None):
+                self._values[declared.new_name[name]] = self._decided(self._in_numbers(value, None))
 
-    def decision(self, tree: Node, module: PrismModule | None) -> Expr | None:
+    def decision(self, tree: PrismExpression, module: PrismModule | None) -> Expr | None:
         """None unless the tree rounds or compares constants."""
         found = self._in_numbers(tree, module) if self._is_fixed(tree, module) else _OPEN
         return found if found.op in _DECISIONS else None
 
-    def _is_fixed(self, tree: Node, module: PrismModule | None) -> bool:
-        if any(part.kind in _NOT_ARITHMETIC for part in all_nodes(tree)):
+    def _is_fixed(self, tree: PrismExpression, module: PrismModule | None) -> bool:
+        if any(isinstance(part, (PrismQuoted, PrismOperator)) for part in nodes_in(tree)):
             return False
         renamed = module.renamed if module else {}
         return all(self._declared.new_name.get(renamed.get(name, name)) in self._values for name in names_in(tree))
 
-    def _in_numbers(self, tree: Node, module: PrismModule | None) -> Expr:
+    def _in_numbers(self, tree: PrismExpression, module: PrismModule | None) -> Expr:
         return fold(self._declared.expression(tree, module), self._visit)
 
     def _visit(self, part: Expr, args: list[Expr]) -> Expr:
@@ -77,13 +86,13 @@ class _Constants:
             return self._values.get(part.value) or _number(part.value)
         if _OPEN in args:
             return _OPEN
-        args = list(map(self._settled, args))
+        args = list(map(self._decided, args))
         if part.op == "mod":  # of whole numbers, which doubles do not round
             top, bottom = map(number_of, args)
             return const(top % bottom) if bottom else _OPEN
         return node(part.op, tuple(args), part.value)
 
-    def _settled(self, part: Expr) -> Expr:
+    def _decided(self, part: Expr) -> Expr:
         """With its exact value if it is a decision, so that only the cause of a difference is warned of."""
         return const(number_of(part)) if part.op in _DECISIONS else part
 

@@ -7,50 +7,64 @@ from functools import reduce
 
 from reldsl.errors import RelError
 from reldsl.formats.readers.listing import called
+from reldsl.formats.readers.prism.syntax import (
+    PrismCall,
+    PrismChain,
+    PrismConditional,
+    PrismExpression,
+    PrismNegative,
+    PrismNot,
+    PrismNumber,
+    PrismTruth,
+)
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
-from reldsl.language.syntax.tree import Node
 
-Meaning = Callable[[Node], Expr]  # of a name, a label, or an operator of the properties
+Meaning = Callable[[PrismExpression], Expr]  # of a name, a label, or an operator of the properties
 
+_OPERATORS = {"=": "==", "<=>": "==", "*": "mul", "/": "div"}
 _ARGUMENTS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
 
 
-def translated(tree: Node, meaning: Meaning) -> Expr:
-    kind, parts = tree.kind, tree.parts
-    if kind == "number":
-        return free(parts[0].text)
-    if kind == "truth":
-        return ONE if parts[0].text == "true" else ZERO
-    if kind in ("name", "quoted", "filter", "probability", "long_run", "expectation", "quantified"):
-        return meaning(tree)
-    signs = [part.text for part in parts if part.text]
-    args = [translated(part, meaning) for part in parts if not part.text]
-    match kind:
-        case "call":
-            return _function(tree, signs[0], args)
-        case "choice":
-            return node("if", tuple(args))
-        case "negated":
-            return make("not", args[0])
-        case "negative":
-            return node("neg", (args[0],))
-        case "conjunction" | "disjunction":
-            return make("and" if kind == "conjunction" else "or", *args)
-        case "implication":
+def translated(tree: PrismExpression, meaning: Meaning) -> Expr:
+    match tree:
+        case PrismNumber():
+            return free(tree.digits.text)
+        case PrismTruth():
+            return ONE if tree.word.text == "true" else ZERO
+        case PrismChain():
+            return _chain(tree.signs, [translated(operand, meaning) for operand in tree.operands])
+        case PrismCall():
+            return _function(tree, [translated(argument, meaning) for argument in tree.arguments])
+        case PrismConditional():
+            return node("if", tuple(translated(part, meaning) for part in (tree.condition, tree.then, tree.otherwise)))
+        case PrismNot():
+            return make("not", translated(tree.operand, meaning))
+        case PrismNegative():
+            return node("neg", (translated(tree.operand, meaning),))
+    return meaning(tree)
+
+
+def _chain(signs: list[str], args: list[Expr]) -> Expr:
+    match signs[0]:
+        case "&":
+            return make("and", *args)
+        case "|":
+            return make("or", *args)
+        case "=>":
             return reduce(lambda right, left: make("or", make("not", left), right), reversed(args))
-        case "power":
+        case "^":
             return reduce(lambda exponent, base: node("pow", (base, exponent)), reversed(args))
-        case "sum":
+        case "+" | "-":
             later = (term if sign == "+" else node("neg", (term,)) for sign, term in zip(signs, args[1:]))
             return node("add", (args[0], *later))
-    signs = signs or ["="] * (len(args) - 1)
     result = args[0]
     for sign, right in zip(signs, args[1:]):
-        result = node({"=": "==", "*": "mul", "/": "div"}.get(sign, sign), (result, right))
+        result = node(_OPERATORS.get(sign, sign), (result, right))
     return result
 
 
-def _function(tree: Node, name: str, args: list[Expr]) -> Expr:
+def _function(tree: PrismCall, args: list[Expr]) -> Expr:
+    name = tree.function.text
     if name not in (*_ARGUMENTS, "min", "max"):
         raise RelError(f"there is no function `{name}`", tree.span)
     if len(args) != _ARGUMENTS.get(name, max(len(args), 2)):

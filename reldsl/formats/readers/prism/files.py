@@ -7,9 +7,7 @@ from collections.abc import Iterator
 
 from reldsl.errors import LimitError, RelError, Source, Span
 from reldsl.formats.readers.parsing import parse
-from reldsl.language.syntax.tree import Node
-
-UNREAD = "unread"  # the kind of such a property's expression, whose span is where the parser stopped
+from reldsl.formats.readers.prism.syntax import BUILDERS, PrismNode, PrismProperty, PrismUnread
 
 _STARTS = ("model", "properties")
 _TOKEN = re.compile(r'//[^\n]*|"[^"\n]*"|\w+|\S')
@@ -18,13 +16,17 @@ _JOINING = frozenset("+-*/^&|=<>?:,[{")  # a line end beside one of these does n
 _DEPTH = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
 
 
-def parse_model(source: Source) -> Node:
-    return parse(source, "prism", _STARTS, "model")
+def parse_model(source: Source) -> list[PrismNode]:
+    return _parsed(source, "model")
 
 
-def parse_properties(source: Source) -> Node:
+def _parsed(source: Source, start: str, text: str | None = None) -> list[PrismNode]:
+    return parse(source, "prism", BUILDERS, _STARTS, start, text)
+
+
+def parse_properties(source: Source) -> list[PrismNode]:
     try:
-        return parse(source, "prism", _STARTS, "properties")
+        return _parsed(source, "properties")
     except LimitError:
         raise
     except RelError:
@@ -32,20 +34,19 @@ def parse_properties(source: Source) -> Node:
     characters = list(source.text)
     for item in unread:
         characters[item.span.start : item.span.end] = " " * (item.span.end - item.span.start)
-    tree = parse(source, "prism", _STARTS, "properties", "".join(characters))
-    items = sorted([*tree.parts, *unread], key=lambda item: item.span.start)
-    return Node(tree.kind, tree.span, items)
+    read = _parsed(source, "properties", "".join(characters))
+    return sorted([*read, *unread], key=lambda item: item.span.start)
 
 
-def _unread(span: Span) -> Node | None:
+def _unread(span: Span) -> PrismProperty | None:
     """None if the property parses."""
     alone = Source(span.source.name, span.source.text[span.start : span.end])
     try:
-        parse(alone, "prism", _STARTS, "properties")
+        _parsed(alone, "properties")
     except RelError as error:
         stop = error.diagnostics[0].span or Span(alone, 0, 0)
         place = Span(span.source, span.start + stop.start, span.start + stop.end)
-        return Node("property", span, [None, Node(UNREAD, place)])
+        return PrismProperty(span, None, PrismUnread(place))
     return None
 
 

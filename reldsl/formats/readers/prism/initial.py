@@ -7,7 +7,8 @@ import numpy as np
 
 from reldsl.errors import RelError, Span
 from reldsl.formats.readers.listing import ImportedText
-from reldsl.formats.readers.prism.declarations import PrismDeclarations, names_in
+from reldsl.formats.readers.prism.declarations import PrismDeclarations
+from reldsl.formats.readers.prism.syntax import PrismInitBlock, names_in
 from reldsl.formats.readers.prism.valuations import MOST_TRIED, Valuations
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
 
@@ -16,10 +17,10 @@ _HINT = "give each variable one value"
 
 def initial_values(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> dict[Expr, Expr]:
     """By the variables' new names. Empty if there is no block."""
-    blocks = declared.of_kind("start")
+    blocks = declared.of_kind(PrismInitBlock)
     if not blocks:
         return {}
-    condition = make("and", *(declared.expression(block.parts[0]) for block in blocks))
+    condition = make("and", *(declared.expression(block.condition) for block in blocks))
     pinned: dict[Expr, Expr] = {}
     others: list[Expr] = []
     for term in _terms(condition):

@@ -11,30 +11,31 @@ from reldsl.formats.readers.prism.declarations import PrismDeclarations
 from reldsl.formats.readers.prism.doubles import warn_of_doubles
 from reldsl.formats.readers.prism.initial import initial_values
 from reldsl.formats.readers.prism.properties import PropertyReader
+from reldsl.formats.readers.prism.syntax import PrismFormula, PrismKind, PrismLabel, PrismNode, PrismProperty
 from reldsl.formats.readers.prism.valuations import Valuations
 from reldsl.language import names
 from reldsl.language.expressions.expr import ZERO, Expr, free, make, node
-from reldsl.language.syntax.tree import Node
 
 
 def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> ImportedText:
     declared, listing = PrismDeclarations(model, properties), ImportedText(model)
     listing.title()
-    listing.comment(*declared.comments[model.name].above(declared.of_kind("kind")[0].span))
+    listing.comment(*declared.comments[model.name].above(declared.of_kind(PrismKind)[0].span))
     if renamed := [f"{old} is {new}" for old, new in declared.new_name.items() if old != new]:
         listing.comment(f"Renamed: {', '.join(renamed)}.")
     listing.gap()
-    for name, item in declared.constants.items():
-        value = f" = {written(declared.expression(item.parts[2]))}" if item.parts[2] else ""
-        _declare(declared, listing, f"param {declared.new_name[name]}{value}", item)
+    for name, constant in declared.constants.items():
+        value = f" = {written(declared.expression(constant.value))}" if constant.value else ""
+        _declare(declared, listing, f"param {declared.new_name[name]}{value}", constant)
     listing.gap()
     valuations = Valuations(declared)
     start = _write_variables(declared, valuations, listing)
     listing.gap()
+    definitions: list[tuple[str, PrismFormula | PrismLabel]]
     definitions = [(declared.new_name[name], item) for name, item in declared.formulas.items()]
     definitions += [(declared.label_names[name], item) for name, item in declared.labels.items()]
     for name, item in definitions:
-        if (value := written(declared.expression(item.parts[1]))) != name:
+        if (value := written(declared.expression(item.value))) != name:
             _declare(declared, listing, f"let {name} = {value}", item)
     commands = Commands(declared)
     commands.write(listing)
@@ -45,14 +46,14 @@ def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> Im
         listing.gap()
         write()
     warn_of_doubles(declared, listing)
-    if without := [declared.new_name[name] for name, item in declared.constants.items() if item.parts[2] is None]:
+    if without := [declared.new_name[name] for name, item in declared.constants.items() if item.value is None]:
         listing.warn(
             f"no value is given for {names.listing(without)}", hint="add them to the `param` lines, or use `--set`"
         )
     return listing
 
 
-def _declare(declared: PrismDeclarations, listing: ImportedText, line: str, item: Node) -> None:
+def _declare(declared: PrismDeclarations, listing: ImportedText, line: str, item: PrismNode) -> None:
     comments = declared.comments[item.span.source.name]
     listing.add(line + described(comments.beside(item.span)), item.span, comments.above(item.span))
 
@@ -61,14 +62,14 @@ def _write_variables(declared: PrismDeclarations, valuations: Valuations, listin
     """Gives the condition of being in the initial state."""
     given, tests = initial_values(declared, valuations, listing), []
     for name, (module, item) in declared.variables.items():
-        variable, domain = free(declared.new_name[name]), item.parts[1]
-        if domain.kind != "range" and domain.text not in ("bool", "int"):
-            raise RelError(f"a variable of the type `{domain.text}` cannot be imported", item.span, "give it a range")
-        ends = () if domain.text == "bool" else valuations.ends[variable]
-        default = free("0") if domain.text == "int" else ends[0] if ends else ZERO
-        first = given.get(variable) or (declared.expression(item.parts[2], module) if item.parts[2] else default)
+        variable = free(declared.new_name[name])
+        if item.type not in (None, "bool", "int"):
+            raise RelError(f"a variable of the type `{item.type}` cannot be imported", item.span, "give it a range")
+        ends = () if item.type == "bool" else valuations.ends[variable]
+        default = free("0") if item.type == "int" else ends[0] if ends else ZERO
+        first = given.get(variable) or (declared.expression(item.first, module) if item.first else default)
         text = "..".join(written(end) if end.op != "if" else f"({written(end)})" for end in ends) or "bool"
-        listing.comment(*declared.comments[item.span.source.name].above(module.node.span))
+        listing.comment(*declared.comments[item.span.source.name].above(module.span))
         _declare(declared, listing, f"var {written(variable)} : {text} = {written(first)}", item)
         tests.append(node("==", (variable, first)))
     return make("and", *tests)
@@ -103,5 +104,5 @@ def _classify(declared: PrismDeclarations, valuations: Valuations, listing: Impo
             listing.add(f"{each} when {known[each]}", declared.labels[each].span)
         if declared.labels.keys() >= {"up", "down"}:
             _warn_unless_opposites(declared, valuations, listing)
-    elif not declared.of_kind("property"):
+    elif not declared.of_kind(PrismProperty):
         listing.warn("no state is down, so the model has no availability", hint="name a label with `--down`")

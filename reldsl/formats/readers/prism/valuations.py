@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from reldsl.formats.readers.evaluation import in_doubles
-from reldsl.formats.readers.listing import in_order
-from reldsl.formats.readers.prism.declarations import PrismDeclarations, names_in
+from reldsl.formats.readers.prism.declarations import PrismDeclarations
+from reldsl.formats.readers.prism.syntax import PrismInterval
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, fold, free, make, node, walk
 
 MOST_TRIED = 1_000_000  # combinations of values
@@ -20,22 +20,18 @@ Columns = dict[Expr, np.ndarray]  # the values of each variable, with a row for 
 
 class Valuations:
     def __init__(self, declared: PrismDeclarations) -> None:
-        trees = {
-            name: item.parts[-1] for name, item in (declared.constants | declared.formulas).items() if item.parts[-1]
-        }
-        inputs = {name: list(names_in(tree)) for name, tree in trees.items()}
         self._definitions: dict[Expr, Expr] = {}
-        for name in in_order(inputs, {name: tree.span for name, tree in trees.items()}):
-            if name in trees:
-                self._definitions[free(declared.new_name[name])] = self.expanded(declared.expression(trees[name]))
-        for name, item in declared.labels.items():
-            self._definitions[free(declared.label_names[name])] = self.expanded(declared.expression(item.parts[1]))
+        for name, value in declared.values_in_order().items():
+            self._definitions[free(declared.new_name[name])] = self.expanded(declared.expression(value))
+        for name, label in declared.labels.items():
+            self._definitions[free(declared.label_names[name])] = self.expanded(declared.expression(label.value))
         self.ends: dict[Expr, tuple[Expr, ...]] = {}  # of the range of each variable
         for name, (module, item) in declared.variables.items():
-            ends = tuple(declared.expression(end, module) for end in item.parts[1].parts)
-            self.ends[free(declared.new_name[name])] = ends or (
-                INTEGERS if item.parts[1].text == "int" else (ZERO, ONE)
-            )
+            if isinstance(item.domain, PrismInterval):
+                ends = declared.expression(item.domain.low, module), declared.expression(item.domain.high, module)
+            else:
+                ends = INTEGERS if item.type == "int" else (ZERO, ONE)
+            self.ends[free(declared.new_name[name])] = ends
 
     def expanded(self, expression: Expr) -> Expr:
         """Without formulas, labels, and the constants that have a value."""
