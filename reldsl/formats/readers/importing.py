@@ -57,16 +57,16 @@ def imported(
     if kind == "prism":
         from reldsl.formats.readers.prism import model as prism
 
-        listing = prism.read(first, sources.get("properties", []), down)
+        imported_text = prism.read(first, sources.get("properties", []), down)
     elif kind == "galileo":
         from reldsl.formats.readers.galileo import model as galileo
 
-        listing = galileo.read(first, down)
+        imported_text = galileo.read(first, down)
     else:
         from reldsl.formats.readers.openpsa import model as openpsa
 
-        listing = openpsa.read(sources[kind], down)
-    return laid_out(Source("", listing.checked())), listing.warnings
+        imported_text = openpsa.read(sources[kind], down)
+    return laid_out(Source("", imported_text.checked())), imported_text.warnings
 
 
 def _unread_files(transitions: Source, named: list[Source]) -> list[Diagnostic]:

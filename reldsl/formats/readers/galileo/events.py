@@ -7,7 +7,7 @@ import re
 from reldsl.errors import RelError
 from reldsl.formats.readers.galileo.logic import GateConditions
 from reldsl.formats.readers.galileo.tree import STATIC, GalileoElement
-from reldsl.formats.readers.listing import ImportedText, called, written
+from reldsl.formats.readers.imported_text import ImportedText, called, written
 from reldsl.language.expressions.expr import ONE, Expr, free, node
 
 STAGED = """component staged(phases, fail) "fails after that many exponential phases" {
@@ -48,13 +48,13 @@ def _is(value: Expr, number: float) -> bool:
     return bool(re.fullmatch(_NUMBER, value.value)) and float(value.value) == number
 
 
-def part_of(event: GalileoElement, logic: GateConditions, listing: ImportedText) -> str:
+def part_of(event: GalileoElement, logic: GateConditions, imported_text: ImportedText) -> str:
     """What follows the colon of its `part` line."""
-    given = {key: value_of(event, key, logic) for key in _known_keys(event, logic, listing)}
+    given = {key: value_of(event, key, logic) for key in _known_keys(event, logic, imported_text)}
     dormancy, is_active, may_fail = given.get("dorm", free("1")), logic.is_active(event), logic.may_fail(event)
     is_dormant = is_active is not ONE and not _is(dormancy, 1)
     if is_active is not ONE and "prob" not in given:
-        _warn_of_dormancy(event, dormancy, logic, listing)
+        _warn_of_dormancy(event, dormancy, logic, imported_text)
     if "lambda" not in given:
         if may_fail is not ONE and not ("prob" in given and _is(given["prob"], 0)):
             message = f"`{event.label}` is held back by a `seq` or `mutex`, and only an event with a `lambda` can be"
@@ -80,14 +80,16 @@ def part_of(event: GalileoElement, logic: GateConditions, listing: ImportedText)
         rate = node("if", (may_fail, rate, free("0")))
     if is_staged(event):
         if is_dormant or any(each.kind == "dependency" and event in each.children[1:] for each in event.parents):
-            listing.warn(
+            imported_text.warn(
                 "dormancy and dependencies act on all phases of this event; in Storm only on the last", event.span
             )
         return f"staged({written(given['phases'])}, fail = {written(rate)})"
     return f"basic(fail = {written(rate)}" + (f", repair = {written(given['repair'])})" if "repair" in given else ")")
 
 
-def _warn_of_dormancy(event: GalileoElement, dormancy: Expr, logic: GateConditions, listing: ImportedText) -> None:
+def _warn_of_dormancy(
+    event: GalileoElement, dormancy: Expr, logic: GateConditions, imported_text: ImportedText
+) -> None:
     """Storm goes by `dorm` alone, where other tools go by the kind of the gate."""
     words = {gate.word for root in logic.modules[event] for gate in root.parents if root in gate.children[1:]}
     if "csp" in words and not _is(dormancy, 0):
@@ -98,7 +100,7 @@ def _warn_of_dormancy(event: GalileoElement, dormancy: Expr, logic: GateConditio
         message, hint = "this warm spare has no `dorm`, so it fails at its full rate while it waits", "give it a `dorm`"
     else:
         return
-    listing.warn(message, event.span, hint)
+    imported_text.warn(message, event.span, hint)
 
 
 def notes_on(events: list[GalileoElement]) -> list[str]:
@@ -110,11 +112,11 @@ def is_staged(event: GalileoElement) -> bool:
     return "phases" in event.settings and event.settings["phases"].value != "1"
 
 
-def _known_keys(event: GalileoElement, logic: GateConditions, listing: ImportedText) -> list[str]:
+def _known_keys(event: GalileoElement, logic: GateConditions, imported_text: ImportedText) -> list[str]:
     keys = []
     for key, setting in event.settings.items():
         if key in _IGNORED:
-            listing.warn(f"{_IGNORED[key]} is not read", setting.span)
+            imported_text.warn(f"{_IGNORED[key]} is not read", setting.span)
         elif key == "repair" and (
             is_staged(event) or any(each.kind not in ("event", *STATIC) for each in logic.tree.elements)
         ):

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 
 from reldsl.errors import RelError
 from reldsl.formats.readers.galileo.tree import RESTRICTIONS, GalileoElement, Tree, above, spread
-from reldsl.formats.readers.listing import Names, called
+from reldsl.formats.readers.imported_text import Names, called
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
 
 Failed = Callable[[GalileoElement], Expr]

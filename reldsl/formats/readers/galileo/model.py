@@ -14,7 +14,7 @@ from reldsl.formats.readers.galileo.events import STAGED, is_staged, notes_on, p
 from reldsl.formats.readers.galileo.logic import GateConditions, equals
 from reldsl.formats.readers.galileo.pruning import moot_conditions
 from reldsl.formats.readers.galileo.tree import PRIORITY, STATIC, GalileoElement, Tree, above, spread
-from reldsl.formats.readers.listing import ImportedText, described, written
+from reldsl.formats.readers.imported_text import ImportedText, described, written
 from reldsl.formats.readers.parsing import Comments
 from reldsl.language import names
 from reldsl.language.builder import build
@@ -27,29 +27,31 @@ def read(source: Source, down: Sequence[str]) -> ImportedText:
     if len(down) > 1:
         raise UsageError("`--down` takes one gate")
     tree = Tree(source, *down)
-    listing = _GalileoWriter(source, tree, False).listing
-    listing.checked()
-    if (dependency := _racing_dependency(tree)) and _differ(listing, _GalileoWriter(source, tree, True).listing):
+    imported_text = _GalileoWriter(source, tree, False).imported_text
+    imported_text.checked()
+    if (dependency := _racing_dependency(tree)) and _differ(
+        imported_text, _GalileoWriter(source, tree, True).imported_text
+    ):
         message = "the result may depend on the order of these dependent failures; they follow the order of the file"
-        listing.warn(message, dependency.span, "Storm gives a least and a greatest value for such a tree")
-    return listing
+        imported_text.warn(message, dependency.span, "Storm gives a least and a greatest value for such a tree")
+    return imported_text
 
 
 class _GalileoWriter:
     def __init__(self, source: Source, tree: Tree, reverses_dependencies: bool) -> None:
         self._tree, self._logic, self._comments = tree, GateConditions(tree), Comments(source)
-        self.listing = listing = ImportedText(source)
+        self.imported_text = imported_text = ImportedText(source)
         self._moot = moot_conditions(self._logic)
-        listing.title()
-        listing.gap()
+        imported_text.title()
+        imported_text.gap()
         for name in self._logic.parameters.values():
-            listing.add(f"param {name}")
+            imported_text.add(f"param {name}")
         if tree.parameters:
-            listing.warn(
+            imported_text.warn(
                 f"no value is given for {names.listing(tree.parameters)}", hint="add them to the `param` lines"
             )
         for element in self._logic.shared_with_top[:1]:
-            listing.warn(
+            imported_text.warn(
                 f"`{element.label}` is a spare and also serves the top directly, so it is never dormant", element.span
             )
         for gate, restriction in [(user, each) for user in tree.as_written for each in user.ignored]:
@@ -57,10 +59,10 @@ class _GalileoWriter:
                 f"as in Storm, `{restriction.label}` only restricts its own inputs, and is no input of `{gate.label}`"
             )
             hint = "in Galileo a `seq` fails with its last input; for that, put an `and` of its inputs here"
-            listing.warn(message, gate.span, hint if restriction.kind == "seq" else None)
+            imported_text.warn(message, gate.span, hint if restriction.kind == "seq" else None)
         self._write_events()
         self._write_gates()
-        listing.gap()
+        imported_text.gap()
         for gate in tree.of_kind("spare", *PRIORITY):
             (self._write_spare if gate.kind == "spare" else self._write_priority)(gate)
         self._write_activations()
@@ -71,39 +73,39 @@ class _GalileoWriter:
 
     def _declare(self, element: GalileoElement, line: str) -> None:
         about = [element.label] * (element.label != self._logic.name[element]) + [self._comments.beside(element.span)]
-        self.listing.add(
+        self.imported_text.add(
             line + described(": ".join(filter(None, about))), element.span, self._comments.above(element.span)
         )
 
     def _now(self, element: GalileoElement, condition: Expr, effect: str) -> None:
         if condition is not ZERO:
-            self.listing.add(f"{written(condition)} -> {effect} now", element.span)
+            self.imported_text.add(f"{written(condition)} -> {effect} now", element.span)
 
     def _write_events(self) -> None:
         events = [element for element in self._tree.as_written if element.kind == "event"]
-        self.listing.gap()
+        self.imported_text.gap()
         for line in STAGED.splitlines() if any(map(is_staged, events)) else []:
-            self.listing.add(line)
-        self.listing.gap()
-        self.listing.comment(*notes_on(events))
+            self.imported_text.add(line)
+        self.imported_text.gap()
+        self.imported_text.comment(*notes_on(events))
         for event in events:
-            self._declare(event, f"part {self._logic.name[event]} : {part_of(event, self._logic, self.listing)}")
+            self._declare(event, f"part {self._logic.name[event]} : {part_of(event, self._logic, self.imported_text)}")
 
     def _write_gates(self) -> None:
-        self.listing.gap()
+        self.imported_text.gap()
         gates = self._tree.of_kind("spare", *STATIC, *PRIORITY)
-        self.listing.comment(*["The name of a gate means that it has failed."] * bool(gates))
+        self.imported_text.comment(*["The name of a gate means that it has failed."] * bool(gates))
         for gate in gates:
             self._declare(gate, f"let {self._logic.name[gate]} = {written(self._logic.definition(gate))}")
-        self.listing.add(f"down when {written(self._logic.failed(self._tree.top))}")
+        self.imported_text.add(f"down when {written(self._logic.failed(self._tree.top))}")
 
     def _matters(self, element: GalileoElement) -> Expr:
         return make("not", self._logic.extra(element, "moot")) if element in self._moot else ONE
 
     def _write_priority(self, gate: GalileoElement) -> None:
         logic, blocked = self._logic, self._logic.extra(gate, "blocked")
-        self.listing.gap()
-        self.listing.add(
+        self.imported_text.gap()
+        self.imported_text.add(
             f'var {written(blocked)} : bool = false  "its inputs have failed in the wrong order"', gate.span
         )
         self._now(
@@ -113,7 +115,7 @@ class _GalileoWriter:
         )
         if gate.is_exclusive:
             count, inputs = logic.extra(gate, "in_turn"), gate.children[: 1 if gate.kind == "por" else None]
-            self.listing.add(
+            self.imported_text.add(
                 f'var {written(count)} : 0..{len(inputs)} = 0  "inputs that have failed in their turn"', gate.span
             )
             is_next = make(
@@ -124,25 +126,27 @@ class _GalileoWriter:
     def _write_spare(self, gate: GalileoElement) -> None:
         logic, uses, is_short = self._logic, written(self._logic.extra(gate, "uses")), self._logic.extra(gate, "short")
         choices = ", ".join(f"{k} is {logic.name[child]}" for k, child in enumerate(gate.children, 1))
-        self.listing.gap()
-        self.listing.add(f"var {uses} : 0..{len(gate.children)} = 1{described(f'{choices}, 0 is none')}", gate.span)
-        self.listing.add(f"let {written(is_short)} = {written(logic.needs_a_spare(gate))}", gate.span)
+        self.imported_text.gap()
+        self.imported_text.add(
+            f"var {uses} : 0..{len(gate.children)} = 1{described(f'{choices}, 0 is none')}", gate.span
+        )
+        self.imported_text.add(f"let {written(is_short)} = {written(logic.needs_a_spare(gate))}", gate.span)
         for position, child in enumerate(gate.children[1:], 2):
             self._now(gate, make("and", is_short, logic.can_claim(gate, child)), f"{uses} = {position}")
         self._now(gate, is_short, f"{uses} = 0")
 
     def _write_activations(self) -> None:
         logic = self._logic
-        self.listing.gap()
+        self.imported_text.gap()
         for root in dict.fromkeys(root for roots in logic.modules.values() for root in roots):
             if logic.stays_active(root):
                 is_active = logic.extra(root, "active")
-                self.listing.add(f"var {written(is_active)} : bool = false", root.span)
+                self.imported_text.add(f"var {written(is_active)} : bool = false", root.span)
                 wakes = make(
                     "or", logic.is_claimed(root), make("not", self._matters(root)) if self._is_sealed(root) else ZERO
                 )
                 self._now(root, make("and", make("not", is_active), wakes), f"{written(is_active)} = true")
-        self.listing.gap()
+        self.imported_text.gap()
 
     def _is_sealed(self, root: GalileoElement) -> bool:
         return all(len(each.parents) == 1 for each in spread(root.children, lambda each: each.children))
@@ -150,7 +154,7 @@ class _GalileoWriter:
     def _write_dependency(self, dependency: GalileoElement, dependents: list[GalileoElement]) -> None:
         logic = self._logic
         cause = logic.failed(dependency.children[0])
-        self.listing.comment(*self._comments.above(dependency.span))
+        self.imported_text.comment(*self._comments.above(dependency.span))
         if "pdep" in dependency.settings:
             name, share = logic.name[dependency], written(value_of(dependency, "pdep", logic))
             self._declare(dependency, f"var {name} : -1..1 = 0")
@@ -166,14 +170,14 @@ class _GalileoWriter:
 
     def _write_pruning(self) -> None:
         logic = self._logic
-        self.listing.gap()
+        self.imported_text.gap()
         if self._moot:
-            self.listing.comment(
+            self.imported_text.comment(
                 "What can no longer matter to the top fails at once, which saves states. "
                 "To ask about single parts, make each of these definitions `false`."
             )
         for element, condition in self._moot.items():
-            self.listing.add(f"let {written(logic.extra(element, 'moot'))} = {written(condition)}", element.span)
+            self.imported_text.add(f"let {written(logic.extra(element, 'moot'))} = {written(condition)}", element.span)
         for element in self._moot:
             is_moot, name = logic.extra(element, "moot"), logic.name[element]
             if element.kind == "event":
@@ -203,12 +207,12 @@ def _struck_by(element: GalileoElement) -> list[GalileoElement]:
     return [parent for parent in element.parents if parent.kind != "dependency" or parent.children[0] is element]
 
 
-def _differ(*listings: ImportedText) -> bool:
+def _differ(*imported_texts: ImportedText) -> bool:
     """True also where that cannot be told."""
     with suppress(RelError):
         values = []
-        for listing in listings:
-            graph = build(Source("", listing.text))
+        for imported_text in imported_texts:
+            graph = build(Source("", imported_text.text))
             measures = [replace(graph.measure(text), warnings=()) for text in ("mttf", "reach(down)")]
             values.append(
                 [result.value for result in Solver(Binding(graph), max_states=_MOST_COMPARED).solve(measures)]

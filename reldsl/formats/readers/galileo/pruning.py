@@ -20,7 +20,7 @@ def _entangled(tree: Tree) -> set[GalileoElement]:
         seen.update(group)
         if sum(each.kind == "event" for each in group) > _FEW_EVENTS:
             found.update(group)
-    # A static gate over such elements alone adds no tie, and can settle them.
+    # A static gate over such elements alone adds no tie, and can make them moot.
     for gate in tree.of_kind(*STATIC):
         if gate not in found and found.issuperset(gate.children) and _one_group(gate, found):
             found.add(gate)

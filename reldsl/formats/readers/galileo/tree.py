@@ -15,7 +15,7 @@ from reldsl.formats.readers.galileo.syntax import (
     GalileoTop,
     parse_statements,
 )
-from reldsl.formats.readers.listing import in_order
+from reldsl.formats.readers.imported_text import in_order
 from reldsl.formats.readers.parsing import Lexeme
 from reldsl.language import names
 

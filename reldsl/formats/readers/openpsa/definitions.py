@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from reldsl.errors import RelError, Source
-from reldsl.formats.readers.listing import ImportedText, Names
+from reldsl.formats.readers.imported_text import ImportedText, Names
 from reldsl.formats.readers.openpsa.elements import XmlElement, parse
 from reldsl.language import names
 
@@ -41,8 +41,8 @@ class Definition:
 
 
 class Definitions:
-    def __init__(self, sources: Sequence[Source], listing: ImportedText) -> None:
-        self._listing, self.names = listing, Names(["top", "mission_time"])
+    def __init__(self, sources: Sequence[Source], imported_text: ImportedText) -> None:
+        self._imported_text, self.names = imported_text, Names(["top", "mission_time"])
         self.all: list[Definition] = []
         self.title = ""
         self._known: dict[tuple[bool, str], Definition] = {}  # by whether it is a parameter, and by its path
@@ -78,13 +78,13 @@ class Definitions:
                 message = (
                     f"this parameter is now called `{each.name}`, since `mission_time` is the system's mission time"
                 )
-                self._listing.warn(message, each.element.span, "set each of them by its own name")
+                self._imported_text.warn(message, each.element.span, "set each of them by its own name")
         return None
 
     def _warn_once(self, message: str, element: XmlElement) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self._listing.warn(message, element.span)
+            self._imported_text.warn(message, element.span)
 
     def _collect(self, container: XmlElement, path: tuple[str, ...], is_private: bool) -> None:
         for element in container.content:

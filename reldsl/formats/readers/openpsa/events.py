@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from reldsl.formats.readers.listing import written
+from reldsl.formats.readers.imported_text import written
 from reldsl.formats.readers.openpsa.expressions import depends_on_time, number, over, pace_of, plus, times
 from reldsl.formats.readers.openpsa.units import POWERS
 from reldsl.language.expressions.expr import Expr, free, node

@@ -9,7 +9,7 @@ from statistics import NormalDist
 from typing import Protocol
 
 from reldsl.errors import RelError, Span
-from reldsl.formats.readers.listing import called, written
+from reldsl.formats.readers.imported_text import called, written
 from reldsl.formats.readers.openpsa.elements import XmlElement
 from reldsl.formats.readers.openpsa.units import HOURS, PLAIN, POWERS, UNITS, Unit, converted
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node, walk

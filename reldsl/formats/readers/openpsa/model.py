@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from reldsl import limits
 from reldsl.errors import LimitError, RelError, Source, UsageError
-from reldsl.formats.readers.listing import ImportedText, called, described, in_order, written
+from reldsl.formats.readers.imported_text import ImportedText, called, described, in_order, written
 from reldsl.formats.readers.openpsa.common_causes import shares_by_level
 from reldsl.formats.readers.openpsa.definitions import REFERENCES, Definition, Definitions, descendants
 from reldsl.formats.readers.openpsa.elements import XmlElement
@@ -31,42 +31,42 @@ class _CommonCauseGroup:
 
 
 def read(sources: Sequence[Source], down: Sequence[str]) -> ImportedText:
-    return _OpenPsaWriter(sources, down).listing
+    return _OpenPsaWriter(sources, down).imported_text
 
 
 class _OpenPsaWriter:
     def __init__(self, sources: Sequence[Source], down: Sequence[str]) -> None:
-        self.listing = listing = ImportedText(sources[0])
-        self._defined = Definitions(sources, listing)
+        self.imported_text = imported_text = ImportedText(sources[0])
+        self._defined = Definitions(sources, imported_text)
         parameters = self._ordered("parameter")[0]
-        self._quantities = Quantities(self._defined, parameters, listing)
+        self._quantities = Quantities(self._defined, parameters, imported_text)
         events = {each: self._event(each) for each in self._defined.of_kind("basic-event") if not each.group}
         groups = {each: self._group(each) for each in self._defined.of_kind("group")}
         self._parts = [
             *filter(None, events.values()),
             *(part for each in groups.values() for part in each.causes.values()),
         ]
-        listing.title(self._defined.title)
-        listing.gap()
+        imported_text.title(self._defined.title)
+        imported_text.gap()
         if not self._defined.mission_time:
-            listing.add(f'param mission_time = {DEFAULT_MISSION}  "hours"')
+            imported_text.add(f'param mission_time = {DEFAULT_MISSION}  "hours"')
         self._write_parameters(parameters, events)
         for component in dict.fromkeys(part.component for part in self._parts if part.component in COMPONENTS):
-            listing.gap()
+            imported_text.gap()
             for line in COMPONENTS[component].splitlines():
-                listing.add(line)
-        listing.gap()
+                imported_text.add(line)
+        imported_text.gap()
         for event, part in events.items():
             self._write_event(event, part)
         for definition, group in groups.items():
             self._write_group(definition, group)
-        listing.gap()
+        imported_text.gap()
         for span, (name, distribution) in self._quantities.deviates.items():
-            listing.add(f"param {name} ~ {distribution}", span)
+            imported_text.add(f"param {name} ~ {distribution}", span)
         self._write_gates(down)
 
     def _declare(self, definition: Definition, line: str) -> None:
-        self.listing.add(line + described(definition.about), definition.element.span)
+        self.imported_text.add(line + described(definition.about), definition.element.span)
 
     def _ordered(self, kind: str) -> tuple[list[Definition], dict[str, list[str]]]:
         """Each after those of its kind that it uses; and those, by name."""
@@ -135,22 +135,24 @@ class _OpenPsaWriter:
 
     def _note_if_frozen(self, *parts: EventLife) -> None:
         if any(self._quantities.changes(value) for part in parts for value in part.arguments.values()):
-            self.listing.comment(_FROZEN)
+            self.imported_text.comment(_FROZEN)
 
     def _write_event(self, event: Definition, part: EventLife | None) -> None:
         if part is None:
             name = self._defined.names.new(f"{event.name}_probability")
-            self.listing.warn(f"`{event.label}` has no probability", event.element.span, f"give `param {name}` a value")
-            self.listing.add(f"param {name}", event.element.span)
+            self.imported_text.warn(
+                f"`{event.label}` has no probability", event.element.span, f"give `param {name}` a value"
+            )
+            self.imported_text.add(f"param {name}", event.element.span)
             part = EventLife("basic", {"probability": free(name)})
         self._note_if_frozen(part)
         self._declare(event, f"part {event.name} : {part}")
 
     def _write_group(self, group: Definition, content: _CommonCauseGroup) -> None:
         members = content.members
-        self.listing.gap()
-        self.listing.comment(f"The common-cause group {group.label}, by the {group.element['model']} model")
-        self.listing.comment(*[_SHARED] * any("share" in part.arguments for part in content.causes.values()))
+        self.imported_text.gap()
+        self.imported_text.comment(f"The common-cause group {group.label}, by the {group.element['model']} model")
+        self.imported_text.comment(*[_SHARED] * any("share" in part.arguments for part in content.causes.values()))
         self._note_if_frozen(*content.causes.values())
         if content.whole:
             self._declare(group, f"param {group.name} = {written(content.whole)}")
@@ -159,7 +161,7 @@ class _OpenPsaWriter:
             for together in itertools.combinations(members, level):
                 stem = f"{group.name}_all" if level == len(members) else "_".join(member.name for member in together)
                 name = self._defined.names.new(stem + "_alone" * (level == 1))
-                self.listing.add(f"part {name} : {part}", group.element.span)
+                self.imported_text.add(f"part {name} : {part}", group.element.span)
                 for member in together:
                     causes[member].append(f"{name}.down")
         for member in members:
@@ -198,8 +200,8 @@ class _OpenPsaWriter:
 
     def _write_gates(self, down: Sequence[str]) -> None:
         gates, inputs = self._ordered("gate")
-        self.listing.gap()
-        self.listing.comment("The name of a gate means that its event has happened.")
+        self.imported_text.gap()
+        self.imported_text.comment("The name of a gate means that its event has happened.")
         for gate in gates:
             self._declare(gate, f"let {gate.name} = {written(self._formula(gate.element.exactly(1)[0], gate))}")
         used = {name for own in inputs.values() for name in own}
@@ -209,19 +211,23 @@ class _OpenPsaWriter:
         top = _chosen(gates, down) or tops[0]
         is_tested = any(part.is_tested for part in self._parts)
         time = "mission_time*(1 - 1e-13)" if is_tested else "mission_time"
-        self.listing.gap()
-        self.listing.add(f"down when {top.name}", top.element.span)
-        self.listing.comment(*["A test that is due just at the end of the mission has not been made."] * is_tested)
-        self.listing.add(f'measure top = unavailability({time})  "probability of the top event at the mission time"')
+        self.imported_text.gap()
+        self.imported_text.add(f"down when {top.name}", top.element.span)
+        self.imported_text.comment(
+            *["A test that is due just at the end of the mission has not been made."] * is_tested
+        )
+        self.imported_text.add(
+            f'measure top = unavailability({time})  "probability of the top event at the mission time"'
+        )
         for other in (gate for gate in tops if gate is not top):
-            self.listing.add(
+            self.imported_text.add(
                 f"measure {self._defined.names.new(f'top_{other.name}')} = at({other.name}, {time})", other.element.span
             )
         if len(tops) > 1 and not down:
             message = (
                 f"there are {len(tops)} top gates; `{top.label}` is taken, and each other one has a measure of its own"
             )
-            self.listing.warn(message, top.element.span, "choose another with `--down`")
+            self.imported_text.warn(message, top.element.span, "choose another with `--down`")
 
 
 def _chosen(gates: list[Definition], down: Sequence[str]) -> Definition | None:

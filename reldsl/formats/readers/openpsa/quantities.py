@@ -10,7 +10,7 @@ import numpy as np
 
 from reldsl.errors import Span
 from reldsl.formats.readers.evaluation import in_doubles
-from reldsl.formats.readers.listing import ImportedText, called
+from reldsl.formats.readers.imported_text import ImportedText, called
 from reldsl.formats.readers.openpsa.courses import course_of, exponential_of
 from reldsl.formats.readers.openpsa.definitions import Definition, Definitions
 from reldsl.formats.readers.openpsa.elements import XmlElement
@@ -35,9 +35,9 @@ _BUILT_IN = {tag for tag, _ in POWERS}
 
 
 class Quantities:
-    def __init__(self, defined: Definitions, parameters: list[Definition], listing: ImportedText) -> None:
+    def __init__(self, defined: Definitions, parameters: list[Definition], imported_text: ImportedText) -> None:
         """Each parameter comes after those that it uses."""
-        self.defined, self._listing = defined, listing
+        self.defined, self._imported_text = defined, imported_text
         self.given: dict[Definition, Expr | str] = {}  # a parameter's value or distribution, unless it has no formula
         self.deviates: dict[Span, tuple[str, str]] = {}  # a name and a distribution for each one inside an expression
         self.unbounded: set[Expr] = set()  # the names of deviates without an upper end
@@ -70,7 +70,7 @@ class Quantities:
         """Once, though an expression may be read several times."""
         if (message, span) not in self._warned:
             self._warned.add((message, span))
-            self._listing.warn(message, span, hint)
+            self._imported_text.warn(message, span, hint)
 
     def _expanded(self, value: Expr) -> Expr:
         return fold(value, lambda part, args: node(part.op, tuple(args), part.value), self._in_time.get)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.listing import ImportedText, Names, written
+from reldsl.formats.readers.imported_text import ImportedText, Names, written
 from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule
 from reldsl.formats.readers.prism.expressions import product, total
 from reldsl.formats.readers.prism.syntax import PrismAction, PrismBranch, PrismCommand, PrismRewardsBlock
@@ -39,19 +39,19 @@ class Commands:
         events = Names()
         self.events = {action: events.new(action or "step") for action in self._by_action if action or counts_unnamed}
 
-    def write(self, listing: ImportedText) -> None:
+    def write(self, imported_text: ImportedText) -> None:
         for name, choices in self._by_action.get("", {}).items():
-            listing.gap()
-            listing.comment(f"Module {name}")
+            imported_text.gap()
+            imported_text.comment(f"Module {name}")
             for choice in choices:
-                self._write_line(listing, "", [choice])
-        listing.gap()
+                self._write_line(imported_text, "", [choice])
+        imported_text.gap()
         for action, by_module in ((action, found) for action, found in self._by_action.items() if action):
             if len(by_module) > 1 and math.prod(map(len, by_module.values())) > _MOST_COMBINED:
-                self._write_draws(listing, action, by_module)
+                self._write_draws(imported_text, action, by_module)
                 continue
             for together in itertools.product(*by_module.values()):
-                self._write_line(listing, action, together)
+                self._write_line(imported_text, action, together)
 
     def _guard(self, together: Sequence[PrismChoice]) -> Expr:
         return make("and", *(self._declared.expression(command.guard, module) for module, command, _ in together))
@@ -71,20 +71,20 @@ class Commands:
                 updates[name] = self._declared.expression(update.value, module)
         return updates
 
-    def _write_draws(self, listing: ImportedText, action: str, by_module: dict[str, list[PrismChoice]]) -> None:
+    def _write_draws(self, imported_text: ImportedText, action: str, by_module: dict[str, list[PrismChoice]]) -> None:
         """A product of sums in place of a sum of products. No update is made before all have drawn."""
         span = next(iter(by_module.values()))[0].command.span
         picks, rates, draws = list[str](), list[Expr](), list[str]()
         new: dict[str, Expr] = {}
         writers: dict[str, PrismChoice] = {}
-        listing.gap()
-        listing.comment(f"The action {action}: each module draws one of its choices, and then all act at once.")
+        imported_text.gap()
+        imported_text.comment(f"The action {action}: each module draws one of its choices, and then all act at once.")
         for module, choices in by_module.items():
             pick, rate = (self._declared.names.new(f"{action}_{module}_{end}") for end in ("choice", "rate"))
             guarded = ((self._guard([choice]), self._rate([choice])) for choice in choices)
             weights = [own if guard is ONE else node("if", (guard, own, free("0"))) for guard, own in guarded]
-            listing.add(f"var {pick} : -1..{len(choices)} = 0", choices[0].command.span)
-            listing.add(f"let {rate} = {written(total(weights))}", choices[0].command.span)
+            imported_text.add(f"var {pick} : -1..{len(choices)} = 0", choices[0].command.span)
+            imported_text.add(f"let {rate} = {written(total(weights))}", choices[0].command.span)
             branches = (f"{pick} = {k} @ ({written(weight)})/{rate}" for k, weight in enumerate(weights, 1))
             picks.append(pick)
             rates.append(free(rate))
@@ -98,13 +98,15 @@ class Commands:
                     new[variable] = node("if", (is_picked, value, new.get(variable, free(variable))))
         is_enabled = make("and", *(node("!=", (rate, free("0"))) for rate in rates))
         start = ", ".join(f"{pick} = -1" for pick in picks)
-        listing.add(f"{written(is_enabled)} -> {start} : {written(product(*rates))} as {self.events[action]}", span)
+        imported_text.add(
+            f"{written(is_enabled)} -> {start} : {written(product(*rates))} as {self.events[action]}", span
+        )
         effects = [*(f"{name} = ({written(value)})" for name, value in new.items()), *(f"{pick} = 0" for pick in picks)]
         for line in (*draws, f"{picks[0]} > 0 -> {', '.join(effects)} now"):
-            listing.add(line, span)
-        listing.gap()
+            imported_text.add(line, span)
+        imported_text.gap()
 
-    def _write_line(self, listing: ImportedText, action: str, together: Sequence[PrismChoice]) -> None:
+    def _write_line(self, imported_text: ImportedText, action: str, together: Sequence[PrismChoice]) -> None:
         guard, rate, updates = self._guard(together), self._rate(together), self._updates(together)
         effects = [effect for name, new in updates.items() if (effect := _effect(self._declared.new_name[name], new))]
         event = f" as {self.events[action]}" if action in self.events else ""
@@ -115,7 +117,7 @@ class Commands:
             filter(None, map(comments.beside, spans)),
         )
         line = f"{written(guard)} -> {', '.join(effects) or 'same'} : {written(rate)}{event}"
-        listing.add(line, spans[0], above, "; ".join(beside))
+        imported_text.add(line, spans[0], above, "; ".join(beside))
 
 
 def action_of(action: PrismAction, module: PrismModule | None = None) -> str:

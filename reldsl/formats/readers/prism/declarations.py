@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from reldsl.errors import RelError, Source, Span
-from reldsl.formats.readers.listing import Names, in_order
+from reldsl.formats.readers.imported_text import Names, in_order
 from reldsl.formats.readers.parsing import Comments, Lexeme
 from reldsl.formats.readers.prism.expressions import translated
 from reldsl.formats.readers.prism.files import parse_model, parse_properties

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from reldsl.compiler.floats import vectorized
-from reldsl.formats.readers.listing import ImportedText
+from reldsl.formats.readers.imported_text import ImportedText
 from reldsl.formats.readers.prism.declarations import PrismDeclarations, PrismModule
 from reldsl.formats.readers.prism.syntax import (
     PrismCall,
@@ -31,7 +31,7 @@ _DECISIONS = ("floor", "ceil", *COMPARISONS)
 _OPEN = free("open")  # stands for all that has no fixed value
 
 
-def warn_of_doubles(declared: PrismDeclarations, listing: ImportedText) -> None:
+def warn_of_doubles(declared: PrismDeclarations, imported_text: ImportedText) -> None:
     constants = _Constants(declared)
     places: list[tuple[PrismNode, PrismModule | None]] = [
         (item, module) for module in declared.modules for item in module.body
@@ -44,17 +44,17 @@ def warn_of_doubles(declared: PrismDeclarations, listing: ImportedText) -> None:
             decision = constants.decision(tree, module)
             if decision and decision not in seen:
                 seen.add(decision)
-                _compare(decision, tree, listing)
+                _compare(decision, tree, imported_text)
 
 
-def _compare(decision: Expr, tree: PrismExpression, listing: ImportedText) -> None:
+def _compare(decision: Expr, tree: PrismExpression, imported_text: ImportedText) -> None:
     exact = as_float(number_of(decision))
     in_doubles = float(vectorized.evaluate(decision, lambda _: None))
     if exact == in_doubles or not math.isfinite(exact + in_doubles):
         return
     ours, theirs = (str(bool(v)).lower() if decision.op in COMPARISONS else show(v) for v in (exact, in_doubles))
     message = f"this is {ours} in reldsl, which works out decimals exactly, but {theirs} in PRISM's doubles"
-    listing.warn(message, tree.span, "to get PRISM's results, write its value in the .rel file")
+    imported_text.warn(message, tree.span, "to get PRISM's results, write its value in the .rel file")
 
 
 class _Constants:

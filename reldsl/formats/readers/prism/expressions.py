@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import reduce
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.listing import called
+from reldsl.formats.readers.imported_text import called
 from reldsl.formats.readers.prism.syntax import (
     PrismCall,
     PrismChain,

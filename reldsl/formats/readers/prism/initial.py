@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from reldsl.errors import RelError, Span
-from reldsl.formats.readers.listing import ImportedText
+from reldsl.formats.readers.imported_text import ImportedText
 from reldsl.formats.readers.prism.declarations import PrismDeclarations
 from reldsl.formats.readers.prism.syntax import PrismInitBlock, names_in
 from reldsl.formats.readers.prism.valuations import MOST_TRIED, Valuations
@@ -15,7 +15,9 @@ from reldsl.language.expressions.expr import ONE, ZERO, Expr, free, make, node
 _HINT = "give each variable one value"
 
 
-def initial_values(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> dict[Expr, Expr]:
+def initial_values(
+    declared: PrismDeclarations, valuations: Valuations, imported_text: ImportedText
+) -> dict[Expr, Expr]:
     """By the variables' new names. Empty if there is no block."""
     blocks = declared.of_kind(PrismInitBlock)
     if not blocks:
@@ -45,7 +47,7 @@ def initial_values(declared: PrismDeclarations, valuations: Valuations, listing:
     read = [name for item in (*blocks, *(item for _, item in declared.variables.values())) for name in names_in(item)]
     if any(declared.reads_a_constant(name) for name in read):
         message = "the initial state is worked out for the constants as they are here, and does not follow `--set`"
-        listing.warn(message, blocks[0].span, _HINT)
+        imported_text.warn(message, blocks[0].span, _HINT)
     return found | pinned
 
 

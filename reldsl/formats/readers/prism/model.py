@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from reldsl.errors import RelError, Source, UsageError
-from reldsl.formats.readers.listing import ImportedText, described, written
+from reldsl.formats.readers.imported_text import ImportedText, described, written
 from reldsl.formats.readers.prism.commands import Commands
 from reldsl.formats.readers.prism.declarations import PrismDeclarations
 from reldsl.formats.readers.prism.doubles import warn_of_doubles
@@ -18,49 +18,49 @@ from reldsl.language.expressions.expr import ZERO, Expr, free, make, node
 
 
 def read(model: Source, properties: Sequence[Source], down: Sequence[str]) -> ImportedText:
-    declared, listing = PrismDeclarations(model, properties), ImportedText(model)
-    listing.title()
-    listing.comment(*declared.comments[model.name].above(declared.of_kind(PrismKind)[0].span))
+    declared, imported_text = PrismDeclarations(model, properties), ImportedText(model)
+    imported_text.title()
+    imported_text.comment(*declared.comments[model.name].above(declared.of_kind(PrismKind)[0].span))
     if renamed := [f"{old} is {new}" for old, new in declared.new_name.items() if old != new]:
-        listing.comment(f"Renamed: {', '.join(renamed)}.")
-    listing.gap()
+        imported_text.comment(f"Renamed: {', '.join(renamed)}.")
+    imported_text.gap()
     for name, constant in declared.constants.items():
         value = f" = {written(declared.expression(constant.value))}" if constant.value else ""
-        _declare(declared, listing, f"param {declared.new_name[name]}{value}", constant)
-    listing.gap()
+        _declare(declared, imported_text, f"param {declared.new_name[name]}{value}", constant)
+    imported_text.gap()
     valuations = Valuations(declared)
-    start = _write_variables(declared, valuations, listing)
-    listing.gap()
+    start = _write_variables(declared, valuations, imported_text)
+    imported_text.gap()
     definitions: list[tuple[str, PrismFormula | PrismLabel]]
     definitions = [(declared.new_name[name], item) for name, item in declared.formulas.items()]
     definitions += [(declared.label_names[name], item) for name, item in declared.labels.items()]
     for name, item in definitions:
         if (value := written(declared.expression(item.value))) != name:
-            _declare(declared, listing, f"let {name} = {value}", item)
+            _declare(declared, imported_text, f"let {name} = {value}", item)
     commands = Commands(declared)
-    commands.write(listing)
-    listing.gap()
-    _classify(declared, valuations, listing, down)
-    measures = PropertyReader(declared, valuations, commands.events, start, listing)
+    commands.write(imported_text)
+    imported_text.gap()
+    _classify(declared, valuations, imported_text, down)
+    measures = PropertyReader(declared, valuations, commands.events, start, imported_text)
     for write in (measures.write_rewards, measures.write_measures):
-        listing.gap()
+        imported_text.gap()
         write()
-    warn_of_doubles(declared, listing)
+    warn_of_doubles(declared, imported_text)
     if without := [declared.new_name[name] for name, item in declared.constants.items() if item.value is None]:
-        listing.warn(
+        imported_text.warn(
             f"no value is given for {names.listing(without)}", hint="add them to the `param` lines, or use `--set`"
         )
-    return listing
+    return imported_text
 
 
-def _declare(declared: PrismDeclarations, listing: ImportedText, line: str, item: PrismNode) -> None:
+def _declare(declared: PrismDeclarations, imported_text: ImportedText, line: str, item: PrismNode) -> None:
     comments = declared.comments[item.span.source.name]
-    listing.add(line + described(comments.beside(item.span)), item.span, comments.above(item.span))
+    imported_text.add(line + described(comments.beside(item.span)), item.span, comments.above(item.span))
 
 
-def _write_variables(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> Expr:
+def _write_variables(declared: PrismDeclarations, valuations: Valuations, imported_text: ImportedText) -> Expr:
     """Gives the condition of being in the initial state."""
-    given, tests = initial_values(declared, valuations, listing), []
+    given, tests = initial_values(declared, valuations, imported_text), []
     for name, (module, item) in declared.variables.items():
         variable = free(declared.new_name[name])
         if item.type not in (None, "bool", "int"):
@@ -69,13 +69,13 @@ def _write_variables(declared: PrismDeclarations, valuations: Valuations, listin
         default = free("0") if item.type == "int" else ends[0] if ends else ZERO
         first = given.get(variable) or (declared.expression(item.first, module) if item.first else default)
         text = "..".join(written(end) if end.op != "if" else f"({written(end)})" for end in ends) or "bool"
-        listing.comment(*declared.comments[item.span.source.name].above(module.span))
-        _declare(declared, listing, f"var {written(variable)} : {text} = {written(first)}", item)
+        imported_text.comment(*declared.comments[item.span.source.name].above(module.span))
+        _declare(declared, imported_text, f"var {written(variable)} : {text} = {written(first)}", item)
         tests.append(node("==", (variable, first)))
     return make("and", *tests)
 
 
-def _warn_unless_opposites(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText) -> None:
+def _warn_unless_opposites(declared: PrismDeclarations, valuations: Valuations, imported_text: ImportedText) -> None:
     up, down = (valuations.expanded(free(declared.label_names[name])) for name in ("up", "down"))
     if make("not", up) is down:
         return
@@ -85,10 +85,12 @@ def _warn_unless_opposites(declared: PrismDeclarations, valuations: Valuations, 
     if not (holds == 1).all():
         verb = "are not" if (holds == 0).any() else "may not be"
         message = f'the labels "up" and "down" {verb} opposites; every state that is not "down" counts as up'
-        listing.warn(message, declared.labels["up"].span, "choose with `--down down` or `--down '!up'`")
+        imported_text.warn(message, declared.labels["up"].span, "choose with `--down down` or `--down '!up'`")
 
 
-def _classify(declared: PrismDeclarations, valuations: Valuations, listing: ImportedText, down: Sequence[str]) -> None:
+def _classify(
+    declared: PrismDeclarations, valuations: Valuations, imported_text: ImportedText, down: Sequence[str]
+) -> None:
     known = {name: declared.new_name[name] for name in (*declared.variables, *declared.formulas)} | declared.label_names
     conditions = []
     for text in (item.strip() for choice in down for item in choice.split(",")):
@@ -98,11 +100,11 @@ def _classify(declared: PrismDeclarations, valuations: Valuations, listing: Impo
             raise UsageError(f"there is no label `{name}`", hint=hint)
         conditions.append(f"not {known[name]}" if text.startswith("!") else known[name])
     if conditions:
-        listing.add(f"down when {' or '.join(conditions)}")
+        imported_text.add(f"down when {' or '.join(conditions)}")
     elif kind := next((kind for kind in ("down", "up") if kind in declared.labels), None):
         for each in (kind, *declared.labels.keys() & {"degraded"}):
-            listing.add(f"{each} when {known[each]}", declared.labels[each].span)
+            imported_text.add(f"{each} when {known[each]}", declared.labels[each].span)
         if declared.labels.keys() >= {"up", "down"}:
-            _warn_unless_opposites(declared, valuations, listing)
+            _warn_unless_opposites(declared, valuations, imported_text)
     elif not declared.of_kind(PrismProperty):
-        listing.warn("no state is down, so the model has no availability", hint="name a label with `--down`")
+        imported_text.warn("no state is down, so the model has no availability", hint="name a label with `--down`")

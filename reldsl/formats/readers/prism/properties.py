@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from reldsl.errors import RelError
-from reldsl.formats.readers.listing import ImportedText, called, described, written
+from reldsl.formats.readers.imported_text import ImportedText, called, described, written
 from reldsl.formats.readers.prism.commands import action_of
 from reldsl.formats.readers.prism.declarations import PrismDeclarations
 from reldsl.formats.readers.prism.expressions import product, total, translated
@@ -58,9 +58,9 @@ class PropertyReader:
         valuations: Valuations,
         events: dict[str, str],
         start: Expr,
-        listing: ImportedText,
+        imported_text: ImportedText,
     ) -> None:
-        self._declared, self._events, self._start, self._listing = declared, events, start, listing
+        self._declared, self._events, self._start, self._imported_text = declared, events, start, imported_text
         self._valuations = valuations
         self._rewards: dict[str | float, _Reward] = {}  # by name, and by number from 1
         self._measures: dict[str, str] = {}
@@ -69,7 +69,7 @@ class PropertyReader:
         for number, block in enumerate(self._declared.of_kind(PrismRewardsBlock), 1):
             name = block.name.unquoted if block.name else f"reward{number}"
             comments = self._declared.comments[block.span.source.name]
-            self._listing.comment(*comments.above(block.span))
+            self._imported_text.comment(*comments.above(block.span))
             terms = [
                 [term for item in block.rewards if bool(item.action) == of_steps and (term := self._term(item))]
                 for of_steps in (False, True)
@@ -80,7 +80,7 @@ class PropertyReader:
                     is_clear = name not in self._declared.new_name and name not in self._declared.labels
                     is_clear &= name not in self._declared.measure_names.values()
                     names.append(free(self._declared.names.new(name + ending + "_reward" * (not is_clear))))
-                    self._listing.add(
+                    self._imported_text.add(
                         f"let {written(names[-1])} = {written(total(own))}",
                         block.span,
                         beside=comments.beside(block.span),
@@ -99,7 +99,7 @@ class PropertyReader:
         if action is None:
             return earned
         if action_of(action) not in self._events:
-            self._listing.warn("no command has this action, so it earns nothing", action.span)
+            self._imported_text.warn("no command has this action, so it earns nothing", action.span)
             return None
         return product(earned, called("flow", free(self._events[action_of(action)])))
 
@@ -112,14 +112,14 @@ class PropertyReader:
                 measure = self._measure(item.value)
             except _Unsupported as problem:
                 place = problem.diagnostics[0].span
-                self._listing.warn(f"this property is left out: {problem.message}", place, problem.hint)
-                self._listing.comment(f"Left out, since {problem.message}: {' '.join(item.span.text.split())}")
+                self._imported_text.warn(f"this property is left out: {problem.message}", place, problem.hint)
+                self._imported_text.comment(f"Left out, since {problem.message}: {' '.join(item.span.text.split())}")
                 continue
             if item.heading:
                 self._measures[item.title] = name
                 if name != item.title:
-                    self._listing.warn(f"this property is now called `{name}`", item.heading.span)
-            self._listing.add(f"measure {name} = {written(measure)}{described(about)}", item.span)
+                    self._imported_text.warn(f"this property is now called `{name}`", item.heading.span)
+            self._imported_text.add(f"measure {name} = {written(measure)}{described(about)}", item.span)
 
     def _measure(self, tree: PrismExpression) -> Expr:
         if isinstance(tree, PrismUnread):
