@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from reldsl import limits
-from reldsl.analysis.backends.processes import delay_arguments
 from reldsl.compiler.binding import Binding
+from reldsl.compiler.timing.timers import bound_delay
 from reldsl.errors import RelError, UsageError
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions.arithmetic import is_whole
+from reldsl.language.distributions.base import Phases
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, node, parameters_in
 from reldsl.language.graph import FlatModel, Instant, Line, ModelGraph, Rule, Variable
-
-
-@dataclass(frozen=True)
-class _Phases:
-    rates: list[Expr]
-    ends: list[Expr]  # the probability that the delay ends with each
-    is_exact: bool
 
 
 def with_phases(graph: ModelGraph, most: int | None) -> tuple[ModelGraph, bool]:
@@ -32,39 +25,26 @@ def with_phases(graph: ModelGraph, most: int | None) -> tuple[ModelGraph, bool]:
     alike = {(clock.family, clock.inputs): clock for clock in graph.clocks}
     found = {key: _exact(binding, clock, most) or _fitted(binding, clock, most) for key, clock in alike.items()}
     phases = {clock: found[clock.family, clock.inputs] for clock in graph.clocks}
-    fixed = [
-        part
-        for clock, own in phases.items()
-        for part in (clock.inputs[: clock.family != "lindley"] if own.is_exact else clock.inputs)
-    ]
+    frozen = [part for own in found.values() for part in own.frozen]
     flat = _Rewriter(graph.flat, phases).flat()
-    phased = replace(graph, write_out=lambda: flat, unrolled=graph.unrolled | set(parameters_in(*fixed)))
+    phased = replace(graph, write_out=lambda: flat, unrolled=graph.unrolled | set(parameters_in(*frozen)))
     return phased, all(own.is_exact for own in found.values())
 
 
-def _exact(binding: Binding, clock: Clock, most: int | None) -> _Phases | None:
-    rate, found = clock.arguments[-1], None
-    if clock.family == "lindley":
-        found = _Phases([rate] * 2, [make("div", rate, make("add", ONE, rate)), ONE], True)
-    elif (
-        clock.family in ("erlang", "gamma")
-        and is_whole(count := binding.number(clock.arguments[0]))
-        and count <= limits.ARRAY_LENGTH
-    ):
-        found = _Phases([rate] * int(count), [*[ZERO] * (int(count) - 1), ONE], True)
+def _exact(binding: Binding, clock: Clock, most: int | None) -> Phases | None:
+    found = clock.distribution.exact_phases(clock.arguments, binding.number)
     return found if found and clock.shift is ZERO and len(found.rates) <= (most or limits.ARRAY_LENGTH) else None
 
 
-def _fitted(binding: Binding, clock: Clock, most: int | None) -> _Phases:
-    from reldsl.solvers.delays.distributions import Delay
+def _fitted(binding: Binding, clock: Clock, most: int | None) -> Phases:
     from reldsl.solvers.delays.phases import fit
 
     if most is None:
         hint = "`--phases 20` fits exponential phases to it; `reldsl solve` takes the model as it is"
         raise RelError("this format needs exponential times, and this delay is not exponential", clock.span, hint)
     binding = Binding(binding.graph)
-    rates, ends = fit(Delay(*delay_arguments(binding, clock)), binding.mean(clock), most)
-    return _Phases(_constants(rates.tolist()), _constants(ends.tolist()), False)
+    rates, ends = fit(bound_delay(binding, clock), binding.mean(clock), most)
+    return Phases(_constants(rates.tolist()), _constants(ends.tolist()), frozen=clock.inputs, is_exact=False)
 
 
 def _constants(values: list[float]) -> list[Expr]:
@@ -74,7 +54,7 @@ def _constants(values: list[float]) -> list[Expr]:
 class _Rewriter:
     """Each clock gets a variable for the phases that have passed. A last `now` line clears it if the delay ends."""
 
-    def __init__(self, flat: FlatModel, phases: dict[Clock, _Phases]) -> None:
+    def __init__(self, flat: FlatModel, phases: dict[Clock, Phases]) -> None:
         self._old, self._phases = flat, phases
         self._variables, self._lines = list(flat.variables), dict[Line, Line]()
         self._slots: dict[Clock, int] = {}

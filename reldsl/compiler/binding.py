@@ -11,7 +11,7 @@ from functools import cached_property
 from reldsl.compiler.floats.forms import FloatForms
 from reldsl.errors import Diagnostic, combined
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions import arithmetic, distributions
+from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.arithmetic import Number, as_float, show
 from reldsl.language.expressions.constants import Constants
 from reldsl.language.expressions.expr import Expr, const, parameters_in
@@ -173,24 +173,24 @@ class Binding:
         faults = [
             Diagnostic(fault, span)
             for name, argument, span in clock.written
-            if (fault := distributions.fault(clock.family, name, self.number(argument)))
+            if (fault := clock.distribution.fault(name, self.number(argument)))
         ]
         yield from faults
         values = [self.number(argument) for argument in clock.arguments]
         if not faults and not all(math.isfinite(as_float(value)) for value in values):
             yield Diagnostic("this distribution's arguments are too large to work with", clock.span)
-        elif not faults and clock.family != "exponential" and not self._is_in_scale(clock):
+        elif not faults and not clock.is_exponential and not self._is_in_scale(clock):
             yield Diagnostic("this delay is past the limit: its times must lie between 1e-100 and 1e100", clock.span)
-        elif not faults and clock.family == "uniform" and values[0] >= values[1]:
-            message = f"the low end of `uniform`, {show(values[0])}, must be below its high end, {show(values[1])}"
-            yield Diagnostic(message, clock.span, "for an exact time, write `fixed`")
+        elif not faults and (joint_fault := clock.distribution.joint_fault(values)):
+            message, hint = joint_fault
+            yield Diagnostic(message, clock.span, hint)
 
     def _is_in_scale(self, clock: Clock) -> bool:
-        ends = [as_float(self.number(end)) for end in clock.arguments] if clock.family == "uniform" else []
+        ends = [as_float(self.number(end)) for end in clock.ends]
         return all(1e-100 <= time <= 1e100 for time in (self.mean(clock), *filter(None, ends)))
 
     def mean(self, clock: Clock) -> float:
-        return as_float(self.number(distributions.moment(clock.family, clock.arguments, 1, clock.shift)))
+        return as_float(self.number(clock.mean))
 
 
 def _timing_key(line: Line) -> object:

@@ -159,7 +159,7 @@ class _Derivation:
             arguments = tuple(map(self._symbols.expand, clock.arguments))
             order = min(2 * self._symbols.space.size, 12)
             name, shift = label if self._options.general else "", self._symbols.expand(clock.shift)
-            delays.append(Transforms(clock.family, arguments, name, self._small, order, shift))
+            delays.append(Transforms(clock.distribution, arguments, name, self._small, order, shift))
         return delays
 
     def formula(self) -> Formula:
@@ -262,7 +262,7 @@ class _Derivation:
             notes.append("An integral is left where no closed form is known to reldsl.")
         if self._options.general:
             for name, delay in {delay.name: delay for delay in self._delays}.items():
-                written = f"{delay.family}({', '.join(map(Printer(), delay.arguments))})"
+                written = f"{delay.distribution.family}({', '.join(map(Printer(), delay.arguments))})"
                 written = written if delay.shift is ZERO else f"{Printer()(delay.shift)} + {written}"
                 notes.append(f"{name}_star is the Laplace transform of {written}, and m_{name} its mean.")
                 if any(re.fullmatch(rf"m\d+_{name}", symbol.name) for symbol in result.free_symbols):

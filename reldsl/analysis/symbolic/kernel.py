@@ -168,8 +168,8 @@ class KernelBuilder:
 
     def _race(self, timers_of_state: tuple[int, ...], state: int) -> dict[Channel, Expr]:
         delays = [self._delays[timer] for timer in timers_of_state]
-        families = tuple(delay.family for delay in delays)
-        if sum(delay.family == "fixed" for delay in delays) > 1 or any(delay.shift is not ZERO for delay in delays):
+        families = tuple(delay.distribution.family for delay in delays)
+        if sum(delay.distribution.is_fixed for delay in delays) > 1 or any(delay.shift is not ZERO for delay in delays):
             name = self._space.name(self._states[state])
             message = f"in the state {name}, which fixed time ends first depends on their values"
             raise RelError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import flint
@@ -11,9 +11,11 @@ import sympy
 
 from reldsl.analysis.symbolic.field import Field, Ratio
 from reldsl.errors import RelError
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions import DISTRIBUTIONS
+from reldsl.language.distributions.base import Distribution
+from reldsl.language.distributions.notation import Notation
 from reldsl.language.expressions.arithmetic import as_decimal
-from reldsl.language.expressions.expr import Expr, fold, require_writable, walk
+from reldsl.language.expressions.expr import ELAPSED, Expr, fold, require_writable, walk
 
 _MOST_FACTORED = 3_000  # terms
 _MOST_NESTED = 600
@@ -40,6 +42,8 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     },
     **{"expm1": lambda x: sympy.exp(x) - 1, "log1p": lambda x: sympy.log(1 + x), "erfc": sympy.erfc},
     **{"and": sympy.Mul, "or": sympy.Max, "not": lambda x: 1 - x},
+    **{"pi": lambda: sympy.pi, "uppergamma": sympy.uppergamma},
+    "between": _indicator(lambda low, x, high: sympy.And(low < x, x < high)),
     "if": lambda test, then, otherwise: sympy.Piecewise((then, _as_truth(test)), (otherwise, True)),
 }
 
@@ -62,8 +66,7 @@ def to_sympy(expression: Expr, leaf: Callable[[Expr], Any] | None = None) -> Any
                 delay, order = part.value
                 return (-1) ** order * sympy.Function(delay + "_star" + "_prime" * order)(*args)
             case "integral":
-                families, winner, power = part.value
-                return _integral(families, winner, power, args[0], args[1:])
+                return _integral(part, args)
             case op if op not in _BUILDERS:
                 raise RelError(f"there is no closed form for the {op.replace('_', ' ')} that this model needs")
         return _BUILDERS[part.op](*args)
@@ -73,72 +76,43 @@ def to_sympy(expression: Expr, leaf: Callable[[Expr], Any] | None = None) -> Any
     return fold(expression, visit, leaf)
 
 
-def _density_and_survival(family: str, u: Any, a: Any, b: Any = None) -> tuple[Any, Any]:
-    match family:
-        case "erlang" | "gamma":
-            return b**a * u ** (a - 1) * sympy.exp(-b * u) / sympy.gamma(a), sympy.uppergamma(a, b * u) / sympy.gamma(a)
-        case "weibull":
-            return a / u * (u / b) ** a * sympy.exp(-((u / b) ** a)), sympy.exp(-((u / b) ** a))
-        case "lognormal":
-            score = (sympy.log(u) - a) / (b * sympy.sqrt(2))
-            return sympy.exp(-(score**2)) / (u * b * sympy.sqrt(2 * sympy.pi)), sympy.erfc(score) / 2
-        case "truncated_normal":
-            score = (u - a) / (b * sympy.sqrt(2))
-            kept = sympy.erfc(-a / (b * sympy.sqrt(2)))
-            return 2 * sympy.exp(-(score**2)) / (b * sympy.sqrt(2 * sympy.pi) * kept), sympy.erfc(score) / kept
-        case "uniform":
-            density = sympy.Piecewise((1 / (b - a), sympy.And(a < u, u < b)), (0, True))
-            return density, sympy.Min(1, sympy.Max(0, (b - u) / (b - a)))
-        case "lindley":
-            return a**2 / (1 + a) * (1 + u) * sympy.exp(-a * u), (1 + a * u / (1 + a)) * sympy.exp(-a * u)
-    return 0, 1
+def _racing(integral: Expr) -> Iterator[tuple[type[Distribution], list[Notation]]]:
+    """The delays of an `integral` node of `transforms`, each with its arguments."""
+    families, _, _ = integral.value
+    remaining = map(Notation, integral.args[1:])
+    for family in families:
+        distribution = DISTRIBUTIONS[family]
+        yield distribution, [next(remaining) for _ in distribution.dimensions]
 
 
-def _integral(families: Sequence[str], winner: int | None, power: int, point: Any, arguments: list[Any]) -> Any:
-    """What an `integral` node of `transforms` stands for."""
-    taken = {symbol.name for argument in (point, *arguments) for symbol in argument.free_symbols}
+def _integral(integral: Expr, args: list[Any]) -> Any:
+    """What an `integral` node stands for. `args` are its arguments in SymPy."""
+    _, winner, power = integral.value
+    taken = {symbol.name for argument in args for symbol in argument.free_symbols}
     name = "u"
     while name in taken:
         name += "_"
     u = sympy.Symbol(name)
-    integrand = u**power * sympy.exp(-point * u)
-    end = sympy.oo
-    remaining = iter(arguments)
-    for position, family in enumerate(families):
-        own = [next(remaining) for _ in distributions.ARGUMENTS[family]]
-        if family == "fixed":
-            end = own[0]
+    known = dict(zip(integral.args, args)) | {ELAPSED: u}
+    integrand = u**power * sympy.exp(-args[0] * u)
+    end, is_won_at_end = sympy.oo, False
+    for position, (distribution, arguments) in enumerate(_racing(integral)):
+        if distribution.is_fixed:
+            end, is_won_at_end = known[arguments[0].expr], position == winner
         else:
-            density, survival = _density_and_survival(family, u, *own)
-            integrand *= density if position == winner else survival
-    if winner is not None and families[winner] == "fixed":
-        return integrand.subs(u, end)
-    return sympy.Integral(integrand, (u, 0, end))
+            density, survival = distribution.density_and_survival(arguments, Notation(ELAPSED))
+            factor = density if position == winner else survival
+            integrand *= to_sympy(factor.expr, known.get)
+    return integrand.subs(u, end) if is_won_at_end else sympy.Integral(integrand, (u, 0, end))
 
 
 def landmarks(expressions: Sequence[Expr]) -> Landmarks:
     """For each integral in these, where its delays' densities have their peaks or ends."""
     found: Landmarks = {}
     for part in (part for part in walk(*expressions) if part.op == "integral"):
-        remaining = map(to_sympy, part.args[1:])
-        delays = [(family, *(next(remaining) for _ in distributions.ARGUMENTS[family])) for family in part.value[0]]
-        found[to_sympy(part)] = [mark for delay in delays for mark in _landmarks(*delay)]
+        marks = [mark for distribution, arguments in _racing(part) for mark in distribution.landmarks(arguments)]
+        found[to_sympy(part)] = [(to_sympy(time.expr), to_sympy(width.expr)) for time, width in marks]
     return found
-
-
-def _landmarks(family: str, a: Any, b: Any = None) -> list[tuple[Any, Any]]:
-    match family:
-        case "erlang" | "gamma":
-            return [(a / b, 1 / sympy.sqrt(a))]
-        case "weibull":
-            return [(b, 1 / a)]
-        case "lognormal":
-            return [(sympy.exp(a), b)]
-        case "truncated_normal":
-            return [(a + b, b / (a + b))]
-        case "uniform":
-            return [(a, 1), (b, 1)]
-    return [(1 / a if family == "lindley" else a, 1)]
 
 
 class RatioWriter:

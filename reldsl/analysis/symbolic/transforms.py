@@ -12,17 +12,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions.base import Distribution, shifted
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, node, replaced
-
-RATIONAL = ("erlang", "lindley")
 
 
 @dataclass(frozen=True)
 class Transforms:
     """Of one delay. With `small`, a transform that is not rational is expanded in those parameters, to `order`."""
 
-    family: str
+    distribution: type[Distribution]
     arguments: tuple[Expr, ...]
     name: str = ""  # if given, the transforms are left as symbols with this name
     small: tuple[Expr, ...] = ()
@@ -35,12 +33,12 @@ class Transforms:
             return ONE
         if self.name:
             return node("moment", value=(self.name, k))
-        return distributions.moment(self.family, self.arguments, k, self.shift)
+        return self.distribution.shifted_moment(self.arguments, k, self.shift)
 
     def firing(self, k: int, x: Expr) -> Expr:
         """The integral of t^k exp(-xt) dF(t)."""
         centre = replaced(x, dict.fromkeys(self.small, ZERO))
-        if centre is not x and (self.name or self.family not in RATIONAL or self.shift is not ZERO):
+        if centre is not x and (self.name or not self.distribution.has_rational_transform or self.shift is not ZERO):
             taylor_terms = []
             for j in range(self.order + 1):
                 power = make("pow", minus(centre, x), const(j))
@@ -53,33 +51,9 @@ class Transforms:
         if self.shift is not ZERO:
             powers_of_rest = [replace(self, shift=ZERO).firing(j, x) for j in range(k + 1)]
             lag = make("exp", make("neg", make("mul", x, self.shift)))
-            return make("mul", lag, distributions.shifted(powers_of_rest, self.shift))
-        return self._closed(k, x) or node("integral", (x, *self.arguments), ((self.family,), 0, k))
-
-    def _closed(self, k: int, x: Expr) -> Expr | None:
-        """`firing` without the shift, for a family that has it in closed form."""
-        first, last = self.arguments[0], self.arguments[-1]
-
-        def stages(count: Expr) -> Expr:
-            rising = (make("div", make("add", count, const(j)), make("add", last, x)) for j in range(k))
-            return make("mul", make("pow", make("div", last, make("add", last, x)), count), *rising)
-
-        def point(time: Expr) -> Expr:
-            return make("mul", make("pow", time, const(k)), make("exp", make("neg", make("mul", x, time))))
-
-        match self.family:
-            case "erlang" | "gamma":
-                return stages(first)
-            case "lindley":
-                mixture = make("add", make("mul", first, stages(ONE)), stages(const(2)))
-                return make("div", mixture, make("add", first, ONE))
-            case "fixed":
-                return point(first)
-            case "uniform":
-                lower = make("mul", const(k), self.firing(k - 1, x)) if k else ZERO
-                at_ends = make("div", minus(point(first), point(last)), minus(last, first))
-                return make("div", make("add", at_ends, lower), x)
-        return None
+            return make("mul", lag, shifted(powers_of_rest, self.shift))
+        closed = self.distribution.transform(self.arguments, k, x)
+        return closed or node("integral", (x, *self.arguments), ((self.distribution.family,), 0, k))
 
     def waiting(self, k: int, x: Expr) -> Expr:
         """The integral of t^k exp(-xt) (1 - F(t)) dt."""

@@ -14,7 +14,7 @@ from reldsl.compiler.ageing.enclosures import enclosures
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.floats import vectorized
 from reldsl.errors import AccuracyError, RelError, Span
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_decimal, as_float
 from reldsl.language.expressions.expr import ELAPSED, ONE, TIME, ZERO, Expr, fold, make, minus, node, walk
 
@@ -109,8 +109,9 @@ def _for_floats(part: Expr, args: list[Expr]) -> Expr:
     """A hazard gets a condition for its start. `1 - exp(x)` and `exp(x) - 1` would lose their digits near 0."""
     if part.op == "hazard":
         shift, *arguments = args[1:]
-        if part.value == "uniform":
-            shift, arguments = arguments[0], [ZERO, minus(arguments[1], arguments[0])]
+        if DISTRIBUTIONS[part.value].is_bounded:
+            low, *later = arguments
+            shift, arguments = make("add", shift, low), [ZERO, *(minus(corner, low) for corner in later)]
         rate = node("hazard", (make("max", minus(ELAPSED, shift), ZERO), ZERO, *arguments), part.value)
         has_begun = make(">=", ELAPSED, shift)
         return node("hazard", tuple(args), part.value) if shift is ZERO else make("if", has_begun, rate, ZERO)
@@ -124,15 +125,28 @@ def _for_floats(part: Expr, args: list[Expr]) -> Expr:
 
 def _check_hazards(expression: Expr, span: Span | None) -> None:
     for part in (part for part in walk(expression) if part.op == "hazard"):
-        for name, argument in zip(("shift", *distributions.ARGUMENTS[part.value]), part.args[1:]):
-            if fault := distributions.fault(part.value, name, argument.value):
+        distribution = DISTRIBUTIONS[part.value]
+        for name, argument in zip(("shift", *distribution.dimensions), part.args[1:]):
+            if fault := distribution.fault(name, argument.value):
                 raise RelError(fault, span)
+        # Ends out of order show as a rate that is not finite, but a corner out of place would pass unseen.
+        if _inner_corners(part) and (joint_fault := distribution.joint_fault([each.value for each in part.args[2:]])):
+            message, hint = joint_fault
+            raise RelError(message, span, hint)
+
+
+def _inner_corners(hazard: Expr) -> tuple[Expr, ...]:
+    """Those between the ends of a bounded delay."""
+    _, _, *arguments = hazard.args
+    return tuple(arguments[1:-1]) if DISTRIBUTIONS[hazard.value].is_bounded else ()
 
 
 def _switches(part: Expr) -> Iterable[Expr]:
     """Whole numbers that change wherever this node has a jump or a corner."""
     if part.op in (*COMPARISONS, "floor", "ceil"):
         return [part]
+    if part.op == "hazard":
+        return [make("<", part.args[0], corner) for corner in _inner_corners(part)]
     if part.op in ("min", "max"):
         return [make("<", one, other) for k, one in enumerate(part.args) for other in part.args[:k]]
     return [make("<", part.args[0], ZERO)] if part.op == "abs" else []

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from reldsl.compiler.rules.machine import binomial
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import Expr, fold
 
@@ -57,10 +58,8 @@ def apply(part: Expr, args: list[Any]) -> Any:
     if op == "table":
         return np.where(np.isnan(args[0]), np.nan, part.value.values[np.nan_to_num(args[0]).astype(int)])
     if op == "hazard":
-        from reldsl.solvers.delays.distributions import Delay
-
         time, shift, *arguments = args
-        return Delay("gamma" if part.value == "erlang" else part.value, *arguments).hazard(np.asarray(time - shift))
+        return DISTRIBUTIONS[part.value](tuple(arguments)).hazard(np.asarray(time - shift))
     if op in _CHAINED:
         return reduce(_CHAINED[op], args)
     if op in arithmetic.COMPARISONS:

@@ -45,7 +45,7 @@ class Submodel:
         timing, specialised = line.timing, self._whole.specialised
         if isinstance(timing, Calendar):
             return Calendar(specialised(timing.first), timing.period and specialised(timing.period))
-        if isinstance(timing, Clock) and timing.family != "exponential":
+        if isinstance(timing, Clock) and not timing.is_exponential:
             return (
                 self._clocks.setdefault(timing, len(self._clocks)),
                 timing.family,

@@ -20,7 +20,6 @@ from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.timing.timers import delay_timers, restarts
 from reldsl.errors import AccuracyError
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions import distributions
 from reldsl.language.expressions.arithmetic import as_decimal, as_float
 from reldsl.solvers.delays.blocks import carried_delays, running_delays
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Steps
@@ -125,7 +124,7 @@ class _Paths:
 def _length(space: StateSpace, clock: Clock) -> _Length:
     binding = space.binding
     shift = as_decimal(binding.number(clock.shift))
-    ends = [as_decimal(binding.number(end)) for end in clock.arguments if clock.family in ("fixed", "uniform")]
-    first, second = (as_float(binding.number(distributions.moment(clock.family, clock.arguments, k))) for k in (1, 2))
-    variance = 0.0 if clock.family == "fixed" else max(second - first * first, (1e-8 * first) ** 2)
+    ends = [as_decimal(binding.number(end)) for end in clock.ends]
+    first, second = (as_float(binding.number(clock.distribution.moment(clock.arguments, k))) for k in (1, 2))
+    variance = 0.0 if clock.is_fixed else max(second - first * first, (1e-8 * first) ** 2)
     return _Length([shift + end for end in ends or [Fraction(0)]], binding.mean(clock), variance)

@@ -51,9 +51,9 @@ def with_delays_in_time(space: StateSpace) -> StateSpace:
 
 def _line_in_time(line: Line) -> Line:
     life = line.timing
-    if not isinstance(life, Clock) or life.family == "exponential":
+    if not isinstance(life, Clock) or life.is_exponential:
         return line
-    if life.family == "fixed":
+    if life.is_fixed:
         return replace(line, timing=Calendar(make("add", *life.inputs), None))
     return replace(line, timing=node("hazard", (ELAPSED, life.shift, *life.arguments), life.family))
 

@@ -9,6 +9,8 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.paths import Step, Tie
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.language.clocks import Clock
+from reldsl.language.distributions.base import Distribution
+from reldsl.language.distributions.gamma import Gamma
 from reldsl.language.expressions.arithmetic import as_float, as_meant
 from reldsl.language.graph import Calendar
 from reldsl.solvers.calendar.schedule import Appointment
@@ -54,7 +56,26 @@ def appointments(binding: Binding) -> list[Appointment]:
     ]
 
 
+def delays(binding: Binding) -> list[Distribution]:
+    """One for each of the graph's `clocks`."""
+    return [bound_delay(binding, clock) for clock in binding.graph.clocks]
+
+
+def bound_delay(binding: Binding, clock: Clock) -> Distribution:
+    values = tuple(as_float(binding.number(argument)) for argument in clock.arguments)
+    return clock.distribution(values, as_float(binding.number(clock.shift)))
+
+
+class _FamilyName(str):
+    """It carries the delay to `solvers.delays.distributions`, which may not look a family up."""
+
+    delay: Distribution
+
+
 def delay_arguments(binding: Binding, clock: Clock) -> tuple[str, float, float, float]:
-    """As `solvers.delays.Delay` takes them."""
-    first, second = [*(as_float(binding.number(argument)) for argument in clock.arguments), 0.0][:2]
-    return "gamma" if clock.family == "erlang" else clock.family, first, second, as_float(binding.number(clock.shift))
+    """The family, its first two arguments and the shift, as in the simulator's table of timers."""
+    delay = bound_delay(binding, clock)
+    family = _FamilyName(Gamma.family if isinstance(delay, Gamma) else delay.family)
+    family.delay = delay
+    first, second = (*delay.values, 0.0)[:2]
+    return family, first, second, delay.shift

@@ -20,9 +20,10 @@ from scipy import sparse
 
 from reldsl.errors import AccuracyError
 from reldsl.solvers.delays.blocks import Subchain, regeneration
-from reldsl.solvers.delays.distributions import LAST_TAIL, USUAL_TAIL, Delay, Race, race, standing
+from reldsl.solvers.delays.delay import Delay
 from reldsl.solvers.delays.exponentials import SIMULATE, exponentials
 from reldsl.solvers.delays.fourier import Contour
+from reldsl.solvers.delays.races import LAST_TAIL, USUAL_TAIL, Race, race, standing
 from reldsl.solvers.steps import EXPONENTIAL, Reward, Steps
 
 

@@ -35,7 +35,7 @@ class Lattice:
 
     def __init__(self, epochs: Epochs) -> None:
         self._epochs, self._size = epochs, epochs.steps.size
-        meant = {delay: Fraction(delay.a).limit_denominator(10**6) for delay in epochs.used_delays}
+        meant = {delay: Fraction(delay.earliest).limit_denominator(10**6) for delay in epochs.used_delays}
         self._lengths = {d: simple if float(simple) == d.a else Fraction(d.a) for d, simple in meant.items()}
         self._tick = common_tick(self._lengths.values())
         self._fastest = max(block.fastest for block in epochs.blocks)
@@ -75,10 +75,12 @@ class Lattice:
             own = block.rates - sparse.diags_array(block.rates.sum(axis=1) + block.leaving)
             inner[np.ix_(block.states, block.states)] = own.T
             if block.delays:
-                delay = min(block.delays, key=lambda k: epochs.delays[k].a)
+                delay = min(block.delays, key=lambda k: epochs.delays[k].earliest)
                 cells = int(self._lengths[epochs.delays[delay]] / self._tick)
                 rates, starts = squaring.with_sink(block.rates.toarray(), block.leaving), np.eye(len(block.states) + 1)
-                left = squaring.evolve(rates, starts[block.entries], np.array([epochs.delays[delay].a]))[0][0, :, :-1]
+                left = squaring.evolve(rates, starts[block.entries], np.array([epochs.delays[delay].earliest]))[0][
+                    0, :, :-1
+                ]
                 firing = self._firing.setdefault(cells, sparse.lil_array((epochs.channels, n)))
                 firing[np.ix_(epochs.channels_of(block, delay), block.states[block.entries])] = left.T
         self._generator = sparse.csr_array(inner + self._entering[:, :n])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
-from reldsl.solvers.delays.distributions import Delay
+from reldsl.solvers.delays.delay import Delay
 
 _POINTS = np.concatenate([[1e-3], np.geomspace(0.02, 20, 25), 0.1 + 1j * np.geomspace(0.3, 6, 10)])  # over the mean
 _WEIGHTS = 1 / np.maximum(np.abs(_POINTS), 0.05)  # the first moments count most

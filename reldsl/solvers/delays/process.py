@@ -18,7 +18,7 @@ from scipy import sparse
 
 from reldsl.errors import AccuracyError
 from reldsl.solvers.accuracy import Curve, Estimate, join_methods
-from reldsl.solvers.delays.distributions import Delay
+from reldsl.solvers.delays.delay import Delay
 from reldsl.solvers.delays.epochs import Epochs
 from reldsl.solvers.delays.one_life import curve_of_one_life
 from reldsl.solvers.delays.renewal import QUADRATURE_ERROR, curve_by_transforms
@@ -99,7 +99,7 @@ class RegenerativeProcess:
             floor=moments.floor,
             summed_until=moments.summed_until,
         )
-        if any(delay.family != "fixed" for delay in self._epochs.used_delays):
+        if any(not delay.is_fixed for delay in self._epochs.used_delays):
             return [by_transforms]
         from reldsl.solvers.delays.lattice import Lattice
 

@@ -57,7 +57,7 @@ def curve_by_transforms(
         if not is_short.any():
             continue
         is_rate_of_firings = not cumulative[column] and amounts[size:, column].any()
-        may_jump = is_rate_of_firings or any(delay.family == "fixed" for delay in epochs.used_delays)
+        may_jump = is_rate_of_firings or any(delay.is_fixed for delay in epochs.used_delays)
         margin = 1 - 1e-13 if may_jump else 1 + 1e-15
         is_early = times < _earliest_reward(epochs, amounts[:, column]) * margin
         found[is_early] = doubts[is_early] = 0
