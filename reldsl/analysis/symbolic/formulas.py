@@ -106,8 +106,8 @@ def _by_modules(graph: ModelGraph, measure: Measure, options: Options) -> Formul
         raise Declined("that needs one ratio for the whole")
     kept = choose_symbols(graph, [measure.expression], options.keep or () if any(map(time_of, calls)) else options.keep)
     polynomials = Polynomials(graph, kept, measure.span)
-    settled = polynomials.dependencies.specialised(measure.expression)
-    expression = replaced(settled, {call: polynomials.of(call) for call in innermost_calls(settled)})
+    specialised = polynomials.dependencies.specialised(measure.expression)
+    expression = replaced(specialised, {call: polynomials.of(call) for call in innermost_calls(specialised)})
     forms = {}
     for part in (part for part in walk(expression) if part.op == "module"):
         submodel, call = part.value

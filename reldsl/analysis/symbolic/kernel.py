@@ -117,9 +117,9 @@ class KernelBuilder:
             ) from None
         self._renews = found.renews
         return {
-            int(block.states[k]): self._usage(block, int(block.states[k]))
-            for block in found.blocks
-            for k in block.entries
+            int(subchain.states[k]): self._usage(subchain, int(subchain.states[k]))
+            for subchain in found.subchains
+            for k in subchain.entries
         }
 
     def _moves(self, state: int) -> list[int]:
@@ -128,17 +128,17 @@ class KernelBuilder:
     def _exit(self, state: int) -> Expr:
         return make("add", self._s, *(self._weights[step] for step in self._moves(state)))
 
-    def _usage(self, block: Subchain, entry: int) -> dict[Channel, Expr]:
+    def _usage(self, subchain: Subchain, entry: int) -> dict[Channel, Expr]:
         """How much each channel is used in an epoch that starts in the state `entry`."""
-        if not block.delays:
+        if not subchain.delays:
             return {(entry, EXPONENTIAL): ONE}
-        if len(block.delays) > 1:
-            return self._race(block.delays, entry)
-        timer = block.delays[0]
+        if len(subchain.delays) > 1:
+            return self._race(subchain.delays, entry)
+        timer = subchain.delays[0]
         parts: dict[Channel, list[Expr]] = defaultdict(list)
         by_value: dict[object, Expr] = {}  # equal rates may be written differently
         exits = {}
-        for state in block.states.tolist():
+        for state in subchain.states.tolist():
             exit_rate = self._exit(state)
             exits[state] = by_value.setdefault(self._symbols.binding.bind(exit_rate), exit_rate)
         order = list(by_value.values())

@@ -216,7 +216,7 @@ def _follow(
     branching: Branching,
     like: Likeness | None,
 ) -> int:
-    """Depth first through all branches of the lines that follow at once, recording where each path settles."""
+    """Depth first through all branches of the lines that follow at once, recording where each path ends."""
     frames, counts = branching.frames, found.counts
     depth, first_rule = 0, path
     while True:

@@ -17,8 +17,8 @@ def nominal_weight(binding: Binding, rule: Rule) -> Expr:
 
         factors = Separator(binding)(rule.weight, rule.line.timing_span).values()
         is_possible = make("or", *(make("!=", factor, ZERO) for factor in factors))
-        is_unsettled = binding.is_symbolic(rule.total_probability) or rule.total_probability.uses & TIME
-        return is_possible if is_unsettled else checked(is_possible, ONE, rule.total_probability)
+        may_vary = binding.is_symbolic(rule.total_probability) or rule.total_probability.uses & TIME
+        return is_possible if may_vary else checked(is_possible, ONE, rule.total_probability)
     if binding.is_symbolic(rule.weight, rule.total_probability):
         return make("!=", rule.weight, ZERO)
     return checked(rule.weight, rule.probability, rule.total_probability)

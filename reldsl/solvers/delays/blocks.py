@@ -1,4 +1,4 @@
-"""Finds where a process with general delays regenerates, and the blocks of states that a running delay spans."""
+"""Finds where a process with general delays regenerates, and the subchains of states that a running delay spans."""
 
 from __future__ import annotations
 
@@ -35,9 +35,9 @@ class Subchain:
 
 @dataclass(frozen=True)
 class Regeneration:
-    """Where a process starts afresh, and the blocks that it moves within until then."""
+    """Where a process starts afresh, and the subchains that it moves within until then."""
 
-    blocks: list[Subchain]
+    subchains: list[Subchain]
     renews: np.ndarray  # for each step: the past does not matter after it
     points: np.ndarray  # the states in which the process may regenerate
 
@@ -85,13 +85,13 @@ def regeneration(steps: Steps, timer: np.ndarray, restarts: sparse.csr_array) ->
     label = connected_components(inner + inner.T, directed=False)[1]
     order = np.argsort(label, kind="stable")
     bounds = np.searchsorted(steps.source, np.arange(steps.size + 1))
-    blocks = []
+    subchains = []
     for states in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
         timers = timer[bounds[states[0]] : bounds[states[0] + 1]].tolist()
         delays = tuple(delay for delay in dict.fromkeys(timers) if delay != EXPONENTIAL)
         rates = inner[states][:, states] if len(states) > 1 else _ALONE
-        blocks.append(Subchain(states, np.flatnonzero(is_point[states]), delays, rates, leaving[states]))
-    return Regeneration(blocks, renews, np.flatnonzero(is_point))
+        subchains.append(Subchain(states, np.flatnonzero(is_point[states]), delays, rates, leaving[states]))
+    return Regeneration(subchains, renews, np.flatnonzero(is_point))
 
 
 _ALONE = sparse.csr_array((1, 1))

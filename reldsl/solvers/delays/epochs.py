@@ -1,6 +1,6 @@
 """What a process with general delays does in one epoch: from a regeneration point up to the next.
 
-It moves by exponential steps within one block, with generator Q, until a delay ends or is dropped. With S the
+It moves by exponential steps within one subchain, with generator Q, until a delay ends or is dropped. With S the
 probability that no delay has ended, and F the distribution of one ending first,
 
     time in each state     = integral of exp((Q - s)t) S(t) dt
@@ -37,7 +37,7 @@ class Epochs:
     def __init__(self, steps: Steps, timer: np.ndarray, restarts: sparse.csr_array, delays: Sequence[Delay]) -> None:
         self.steps, self.delays = steps, delays
         found = regeneration(steps, timer, restarts)
-        self.blocks, self.points = found.blocks, found.points
+        self.subchains, self.points = found.subchains, found.points
         self.initial = steps.initial[self.points]
         point_of = np.full(steps.size + 1, len(self.points))  # one more column for STOPPED
         point_of[self.points] = np.arange(len(self.points))
@@ -53,20 +53,22 @@ class Epochs:
         self.onward = sparse.csr_array((steps.weight[found.renews], where), (self.channels, len(self.points) + 1))
 
         rows, columns = [], []
-        for block in self.blocks:
-            for channels in (block.states, *(self.channels_of(block, delay) for delay in block.delays)):
-                rows.append(np.repeat(point_of[block.states[block.entries]], len(channels)))
-                columns.append(np.tile(channels, len(block.entries)))
+        for subchain in self.subchains:
+            for channels in (subchain.states, *(self.channels_of(subchain, delay) for delay in subchain.delays)):
+                rows.append(np.repeat(point_of[subchain.states[subchain.entries]], len(channels)))
+                columns.append(np.tile(channels, len(subchain.entries)))
         self.row, self.column = np.concatenate(rows), np.concatenate(columns)
         self.is_time = self.column < steps.size
 
-    def channels_of(self, block: Subchain, delay: int) -> np.ndarray:
-        return self.steps.size + np.searchsorted(self._timed, block.states * len(self.delays) + delay)
+    def channels_of(self, subchain: Subchain, delay: int) -> np.ndarray:
+        return self.steps.size + np.searchsorted(self._timed, subchain.states * len(self.delays) + delay)
 
     @property
     def used_delays(self) -> list[Delay]:
-        """Those that run in some block."""
-        return [self.delays[delay] for delay in sorted({delay for block in self.blocks for delay in block.delays})]
+        """Those that run in some subchain."""
+        return [
+            self.delays[delay] for delay in sorted({delay for subchain in self.subchains for delay in subchain.delays})
+        ]
 
     def rewards(self, reward: Reward) -> np.ndarray:
         """What one unit of each channel's usage earns."""
@@ -75,62 +77,62 @@ class Epochs:
         amounts[: self.steps.size] += reward.per_time
         return amounts
 
-    def usage(self, line: Contour | None = None) -> np.ndarray:
-        """Over the whole epoch, in one column; or its transform, in a column for each point of the line."""
-        return self._by_block(lambda block: self._integrals(block, line))
+    def usage(self, contour: Contour | None = None) -> np.ndarray:
+        """Over the whole epoch, in one column; or its transform, in a column for each point of the contour."""
+        return self._by_subchain(lambda subchain: self._integrals(subchain, contour))
 
     def usage_by(self, time: float) -> np.ndarray:
         """Two columns: the rate of usage when the epoch has lasted this long, and the usage up to then."""
-        return self._by_block(lambda block: self._up_to(block, time))
+        return self._by_subchain(lambda subchain: self._up_to(subchain, time))
 
-    def _by_block(self, work: Callable[[Subchain], Iterator[np.ndarray]]) -> np.ndarray:
-        """Stacks the usage that `work` gives for each block. Single states that are alike are worked out once."""
+    def _by_subchain(self, work: Callable[[Subchain], Iterator[np.ndarray]]) -> np.ndarray:
+        """Stacks the usage that `work` gives for each subchain. Single states that are alike are worked out once."""
         known: dict[object, np.ndarray] = {}
         parts = []
-        for block in self.blocks:
-            key = (tuple(self._racing(block)), block.leaving[0]) if len(block.states) == 1 else id(block)
+        for subchain in self.subchains:
+            key = (tuple(self._racing(subchain)), subchain.leaving[0]) if len(subchain.states) == 1 else id(subchain)
             if key not in known:
-                known[key] = np.concatenate(list(work(block)), axis=1).T
+                known[key] = np.concatenate(list(work(subchain)), axis=1).T
             parts.append(known[key])
         return np.concatenate(parts)
 
-    def _racing(self, block: Subchain) -> list[Delay]:
-        return [self.delays[delay] for delay in block.delays]
+    def _racing(self, subchain: Subchain) -> list[Delay]:
+        return [self.delays[delay] for delay in subchain.delays]
 
-    def _race(self, block: Subchain, grid: np.ndarray | None, is_late: bool) -> Race:
-        """A race is followed far into the tails, where the other delay wins; a large block to where it is crossed."""
-        size = len(block.states)
-        tail = LAST_TAIL if is_late or len(block.delays) > 1 else USUAL_TAIL * math.exp(-min(2 * size, 600))
-        return race(self._racing(block), block.fastest, math.ceil(math.sqrt(size) / 4), grid, tail)
+    def _race(self, subchain: Subchain, grid: np.ndarray | None, is_late: bool) -> Race:
+        """A race is followed far into the tails, where the other delay wins; a large subchain until it is crossed."""
+        size = len(subchain.states)
+        tail = LAST_TAIL if is_late or len(subchain.delays) > 1 else USUAL_TAIL * math.exp(-min(2 * size, 600))
+        return race(self._racing(subchain), subchain.fastest, math.ceil(math.sqrt(size) / 4), grid, tail)
 
-    def _integrals(self, block: Subchain, line: Contour | None) -> Iterator[np.ndarray]:
-        """The time in the block's states, then each delay's firings; each is (values of s, entries * states)."""
-        if not block.delays:
-            if line:
-                exits = line.points[:, None] + block.leaving
+    def _integrals(self, subchain: Subchain, contour: Contour | None) -> Iterator[np.ndarray]:
+        """The time in the subchain's states, then each delay's firings; each is (values of s, entries * states)."""
+        if not subchain.delays:
+            if contour:
+                exits = contour.points[:, None] + subchain.leaving
             else:
-                exits = np.where(block.leaving > 0, block.leaving, 1)[None]
+                exits = np.where(subchain.leaving > 0, subchain.leaving, 1)[None]
             yield 1 / exits
             return
-        is_left_of_zero = bool(line and line.points.real.min() < 0)
-        rule = self._race(block, line.grid if line else None, is_left_of_zero)
-        if line is None and not (abs(rule.firing.sum() - 1) < 1e-9 and np.isfinite(rule.waiting).all()):
+        is_left_of_zero = bool(contour and contour.points.real.min() < 0)
+        rule = self._race(subchain, contour.grid if contour else None, is_left_of_zero)
+        if contour is None and not (abs(rule.firing.sum() - 1) < 1e-9 and np.isfinite(rule.waiting).all()):
             raise AccuracyError("a delay's distribution is too extreme to integrate", hint=SIMULATE)
-        basis, expand = exponentials(block, rule.times)
+        basis, expand = exponentials(subchain, rule.times)
         weights = np.array([rule.waiting, *rule.firing])
-        if line:
-            yield from (expand(line.transform(rule.times, own[:, None] * basis)) for own in weights)
+        if contour:
+            yield from (expand(contour.transform(rule.times, own[:, None] * basis)) for own in weights)
         else:
             yield from expand(weights @ basis)[:, None]
 
     @np.errstate(all="ignore")
-    def _up_to(self, block: Subchain, time: float) -> Iterator[np.ndarray]:
-        if not block.delays:
-            rate = block.leaving[0]
+    def _up_to(self, subchain: Subchain, time: float) -> Iterator[np.ndarray]:
+        if not subchain.delays:
+            rate = subchain.leaving[0]
             time_spent = -math.expm1(-rate * time) / rate if rate else time
             return iter([np.array([[math.exp(-rate * time)], [time_spent]])])
-        rule = self._race(block, np.array([time]), True)
-        basis, expand = exponentials(block, np.append(rule.times, time))
-        waiting, densities = standing(self._racing(block), time, np.zeros(1))
+        rule = self._race(subchain, np.array([time]), True)
+        basis, expand = exponentials(subchain, np.append(rule.times, time))
+        waiting, densities = standing(self._racing(subchain), time, np.zeros(1))
         pairs = zip((waiting, *densities), (rule.waiting, *rule.firing))
         return iter([expand(np.array([now * basis[-1], so_far @ basis[:-1]])) for now, so_far in pairs])

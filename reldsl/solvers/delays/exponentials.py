@@ -1,4 +1,4 @@
-"""exp(Qt) from the entries of a block, at the many times of a quadrature.
+"""exp(Qt) from the entries of a subchain, at the many times of a quadrature.
 
 Each comes as a basis with a row for each time, and the linear map that expands sums of its rows into matrices.
 """
@@ -31,40 +31,43 @@ _TO_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 Expansion = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
 
 
-def exponentials(block: Subchain, times: np.ndarray) -> Expansion:
-    n, entries, fastest = len(block.states), len(block.entries), block.fastest
+def exponentials(subchain: Subchain, times: np.ndarray) -> Expansion:
+    n, entries, fastest = len(subchain.states), len(subchain.entries), subchain.fastest
     if n == 1:
         return np.exp(-fastest * times)[:, None], lambda values: values
     count = steps_for(min(fastest * times.max(), 1e12), 10) + n
     if entries * n > MOST_NUMBERS / 10:
         raise AccuracyError(TOO_LARGE, hint=SIMULATE)
     if entries * n < count and entries * n * len(times) * n < 10 * MOST_NUMBERS:
-        values = squaring.evolve(_with_sink(block), np.eye(n + 1)[block.entries], times)[0][:, :, :-1]
+        values = squaring.evolve(_with_sink(subchain), np.eye(n + 1)[subchain.entries], times)[0][:, :, :-1]
         return values.reshape(len(times), -1), lambda values: values
     if count * len(times) < MOST_NUMBERS and (count < 20 * n or count * entries * n < MOST_NUMBERS):
-        return _by_jumps(block, times, times >= 0)
+        return _by_jumps(subchain, times, times >= 0)
     if n > _MOST_STATES:
         raise AccuracyError(TOO_LARGE, hint=SIMULATE)
     switch = 4 * n / fastest
-    (early, from_early), (late, from_late) = _by_jumps(block, times, times < switch), _by_doubling(block, times, switch)
+    (early, from_early), (late, from_late) = (
+        _by_jumps(subchain, times, times < switch),
+        _by_doubling(subchain, times, switch),
+    )
     cut = early.shape[1]
     return np.hstack([early, late]), lambda sums: from_early(sums[:, :cut]) + from_late(sums[:, cut:])
 
 
-def _with_sink(block: Subchain) -> np.ndarray:
-    return squaring.with_sink(block.rates.toarray(), block.leaving)
+def _with_sink(subchain: Subchain) -> np.ndarray:
+    return squaring.with_sink(subchain.rates.toarray(), subchain.leaving)
 
 
-def _by_jumps(block: Subchain, times: np.ndarray, is_taken: np.ndarray) -> Expansion:
+def _by_jumps(subchain: Subchain, times: np.ndarray, is_taken: np.ndarray) -> Expansion:
     """Uniformisation: the basis is the Poisson weights, and `expand` brings in the powers of `jump`."""
-    n, fastest = len(block.states), block.fastest
-    staying = fastest - block.rates.sum(axis=1) - block.leaving
-    jump = sparse.csr_array((block.rates + sparse.diags_array(staying)).T) / fastest
+    n, fastest = len(subchain.states), subchain.fastest
+    staying = fastest - subchain.rates.sum(axis=1) - subchain.leaving
+    jump = sparse.csr_array((subchain.rates + sparse.diags_array(staying)).T) / fastest
     jump.data = np.maximum(jump.data, 0)
 
     def expand(coefficients: np.ndarray) -> np.ndarray:
-        total = np.zeros((len(coefficients), n * len(block.entries)), dtype=coefficients.dtype)
-        term = np.eye(n)[:, block.entries]
+        total = np.zeros((len(coefficients), n * len(subchain.entries)), dtype=coefficients.dtype)
+        term = np.eye(n)[:, subchain.entries]
         for some in np.array_split(
             coefficients, 1 + int(coefficients.shape[1] * term.size * 20 / MOST_NUMBERS), axis=1
         ):
@@ -80,30 +83,32 @@ def _by_jumps(block: Subchain, times: np.ndarray, is_taken: np.ndarray) -> Expan
     return is_taken[:, None] * np.exp(special.xlogy(jumps, mean) - mean - special.gammaln(jumps + 1)), expand
 
 
-def _by_doubling(block: Subchain, times: np.ndarray, first: float) -> Expansion:
+def _by_doubling(subchain: Subchain, times: np.ndarray, first: float) -> Expansion:
     """From the time `first` on, by interpolation. The nodes of each octave are twice those of the one before."""
-    panels, late = math.ceil(math.sqrt(len(block.states)) / 5), np.flatnonzero(times >= first)
+    panels, late = math.ceil(math.sqrt(len(subchain.states)) / 5), np.flatnonzero(times >= first)
     starts = first * 2 ** ((np.arange(panels)[:, None] + (1 + _NODES) / 2).ravel() / panels)
-    octaves = _octaves_to_rest(block, first, math.ceil(math.log2(max(times.max() / first, 2))) + 1)
+    octaves = _octaves_to_rest(subchain, first, math.ceil(math.log2(max(times.max() / first, 2))) + 1)
     places = np.minimum(np.log2(times[late] / first), octaves) * panels
     panel = np.minimum(places.astype(int), octaves * panels - 1)
     basis = np.zeros((len(times), octaves * panels, len(_NODES)))
     basis[late, panel] = chebyshev.chebvander(2 * (places - panel) - 1, len(_NODES) - 1) @ _TO_NODES
 
     def expand(coefficients: np.ndarray) -> np.ndarray:
-        total = np.zeros((len(coefficients), len(block.entries) * len(block.states)), dtype=coefficients.dtype)
+        total = np.zeros((len(coefficients), len(subchain.entries) * len(subchain.states)), dtype=coefficients.dtype)
         for start, own in zip(starts, coefficients.reshape(len(coefficients), octaves, -1).transpose(2, 0, 1)):
-            powers = list(islice(_doublings(block, start), octaves))
-            total += own @ np.array([power[block.entries, :-1].ravel() for power in powers])
+            powers = list(islice(_doublings(subchain, start), octaves))
+            total += own @ np.array([power[subchain.entries, :-1].ravel() for power in powers])
         return total if np.iscomplexobj(total) else np.maximum(total, 0)
 
     return basis.reshape(len(times), -1), expand
 
 
-def _doublings(block: Subchain, time: float) -> Iterator[np.ndarray]:
+def _doublings(subchain: Subchain, time: float) -> Iterator[np.ndarray]:
     """The matrices for this time, for twice that, and so on."""
-    halvings = max(0, math.ceil(math.log2(4 * block.fastest * time)))
-    power = squaring.evolve(_with_sink(block), np.eye(len(block.states) + 1), np.array([time / 2**halvings]))[0][0]
+    halvings = max(0, math.ceil(math.log2(4 * subchain.fastest * time)))
+    power = squaring.evolve(_with_sink(subchain), np.eye(len(subchain.states) + 1), np.array([time / 2**halvings]))[0][
+        0
+    ]
     for level in itertools.count():
         power[power < 1e-150] = 0  # products that underflow are slow
         power /= power.sum(axis=1, keepdims=True)
@@ -112,9 +117,9 @@ def _doublings(block: Subchain, time: float) -> Iterator[np.ndarray]:
         power = power @ power
 
 
-def _octaves_to_rest(block: Subchain, first: float, most: int) -> int:
+def _octaves_to_rest(subchain: Subchain, first: float, most: int) -> int:
     """After so many, nothing changes any more."""
-    for count, (earlier, later) in enumerate(pairwise(islice(_doublings(block, first), most)), 1):
+    for count, (earlier, later) in enumerate(pairwise(islice(_doublings(subchain, first), most)), 1):
         if np.allclose(earlier, later, 1e-14, 1e-100):
             return count
     return most

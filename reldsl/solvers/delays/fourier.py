@@ -1,10 +1,10 @@
-"""Laplace transforms along a vertical line, and their inversion as a filtered Fourier series.
+"""Laplace transforms along a vertical line, the contour, and their inversion as a filtered Fourier series.
 
 For a period P, f(t) exp(-ct) is the Fourier series with coefficients F(c + 2 pi i k/P)/P, up to exp(-cP). A smooth
 filter on its K terms makes the error fall like a Gaussian with the distance from t to the nearest corner of f, in
-units of P/K. Next to a corner, f is extrapolated from the smooth side instead. K doubles until the result settles.
+units of P/K. Next to a corner, f is extrapolated from the smooth side instead. K doubles until the result converges.
 
-The error is a share of the largest value of f(t) exp(-ct). So a value far below the rest of its curve gets a line of
+The error is a share of the largest value of f(t) exp(-ct). So a value far below the rest of its curve gets a contour of
 its own, with the c that makes that product peak near its time (a saddle point).
 
 The series is Durbin's, as https://support.nag.com/numeric/mb/manual64_25_1/html/c06/c06laf.html gives it. That
@@ -77,23 +77,23 @@ class Contour:
 
 @dataclass(frozen=True)
 class _Series:
-    line: Contour
+    contour: Contour
     coefficients: np.ndarray  # a row for each term
 
     @property
     def width(self) -> float:
         """Of the filter's kernel: a corner farther away than this has no effect."""
-        return 140 * self.line.period / (2 * np.pi * len(self.coefficients))
+        return 140 * self.contour.period / (2 * np.pi * len(self.coefficients))
 
     def first(self, terms: int) -> _Series:
-        return _Series(self.line, self.coefficients[:terms])
+        return _Series(self.contour, self.coefficients[:terms])
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The filtered sum, as (times, functions)."""
         k = np.arange(len(self.coefficients))
-        weights = special.erfc(12 * (k / len(k) - 0.5)) * np.where(k, 1, 0.5) / self.line.period
+        weights = special.erfc(12 * (k / len(k) - 0.5)) * np.where(k, 1, 0.5) / self.contour.period
         filtered = weights[:, None] * self.coefficients
-        chunks = np.array_split(times / self.line.period, 1 + len(times) * filtered.size // 20_000_000)
+        chunks = np.array_split(times / self.contour.period, 1 + len(times) * filtered.size // 20_000_000)
         sums = np.concatenate([_fourier_sums(filtered, turns) for turns in chunks])
         return sums.real * self._growth(times)
 
@@ -104,12 +104,12 @@ class _Series:
 
     def noise(self, times: np.ndarray) -> np.ndarray:
         """The error of `at` that rounding causes, and more terms cannot remove."""
-        size = np.abs(self.coefficients[: _FEWEST_TERMS // 2]).sum(axis=0) / self.line.period
+        size = np.abs(self.coefficients[: _FEWEST_TERMS // 2]).sum(axis=0) / self.contour.period
         growth = self._growth(times)
-        return size * (_NOISE * max(1, abs(self.line.damping) / _DAMPING) * growth + 1e-13 * np.minimum(growth, 1))
+        return size * (_NOISE * max(1, abs(self.contour.damping) / _DAMPING) * growth + 1e-13 * np.minimum(growth, 1))
 
     def _growth(self, times: np.ndarray) -> np.ndarray:
-        return np.exp(self.line.damping * times / self.line.period)[:, None]
+        return np.exp(self.contour.damping * times / self.contour.period)[:, None]
 
 
 def _fourier_sums(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:
@@ -124,7 +124,7 @@ def _fourier_sums(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:
 
 
 class Inversion:
-    """`transform` gives a row for each point of a line, and a column for each function.
+    """`transform` gives a row for each point of a contour, and a column for each function.
 
     At a probe it gives the transform of an upper bound of the function's size, or NaN where that diverges.
 
@@ -145,8 +145,8 @@ class Inversion:
         self._ripples: dict[tuple[float, int], np.ndarray] = {}
 
     def _series(self, period: float, terms: int) -> _Series:
-        line = Contour(period, terms)
-        return _Series(line, self._transform(line))
+        contour = Contour(period, terms)
+        return _Series(contour, self._transform(contour))
 
     def invert(self, times: np.ndarray, tolerance: float, floor: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The values at positive times and their errors, both (times, functions). An unknown error is infinite."""
@@ -154,8 +154,8 @@ class Inversion:
         found = []
         with progress.task("Inverting transforms", len(times)) as advance:
             for octave in np.unique(octaves):
-                line = Contour(4 * 2.0**octave, 0, _DAMPING, (_PROBE,))
-                found.append(self._on_line(line, times[octaves == octave], tolerance, floor))
+                contour = Contour(4 * 2.0**octave, 0, _DAMPING, (_PROBE,))
+                found.append(self._on_contour(contour, times[octaves == octave], tolerance, floor))
                 advance(int((octaves <= octave).sum()))
         order = np.argsort(np.argsort(octaves, kind="stable"))
         values, errors = (np.concatenate(parts)[order] for parts in zip(*found))
@@ -163,7 +163,7 @@ class Inversion:
 
     @np.errstate(all="ignore")
     def invert_near(self, centre: float, times: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        """For one function: as `invert`, on the line that suits the time `centre` best."""
+        """For one function: as `invert`, on the contour that suits the time `centre` best."""
         period = 4 * centre
         tilts = np.array(_TILTS)
         probed = self._transform(Contour(period, 0, probes=_TILTS))[:, 0].real
@@ -174,31 +174,31 @@ class Inversion:
         beyond = np.where(tilts < tilts[:, None], logs - (tilts[:, None] - tilts), np.inf)
         best = int(np.logaddexp(logs + math.log(_NOISE), beyond.min(axis=1)).argmin())
         probe = tilts[beyond[best].argmin()]
-        return self._on_line(Contour(period, 0, tilts[best], (probe,)), times, tolerance)
+        return self._on_contour(Contour(period, 0, tilts[best], (probe,)), times, tolerance)
 
-    def _on_line(
-        self, line: Contour, times: np.ndarray, tolerance: float, floor: float = 0.0
+    def _on_contour(
+        self, contour: Contour, times: np.ndarray, tolerance: float, floor: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Doubles the terms until each value settles, and keeps the best of each."""
-        terms, unresolved = self._resolution(line.period, tolerance)
+        """Doubles the terms until each value converges, and keeps the best of each."""
+        terms, unresolved = self._resolution(contour.period, tolerance)
         left, right = self._nearest_corners(times)
         values = np.zeros((len(times), 1))
         errors = np.full((len(times), 1), np.inf)
         while True:
-            line = replace(line, terms=terms)
-            transforms = self._transform(line)
-            series = _Series(line, transforms[:terms])
+            contour = replace(contour, terms=terms)
+            transforms = self._transform(contour)
+            series = _Series(contour, transforms[:terms])
             estimate, error = _estimate(series, times, left, right)
-            noise = series.noise(times) + _aliasing(line, transforms[-1].real, times)
+            noise = series.noise(times) + _aliasing(contour, transforms[-1].real, times)
             values = np.where(error < errors, estimate, values)
             errors = np.fmin(error, errors)
             terms *= 2
-            is_unsettled = errors > np.maximum(tolerance * np.maximum(np.abs(values), floor) / 4, noise)
-            if not is_unsettled.any() or terms > self._most_terms:
+            is_unconverged = errors > np.maximum(tolerance * np.maximum(np.abs(values), floor) / 4, noise)
+            if not is_unconverged.any() or terms > self._most_terms:
                 return values, np.nan_to_num(errors + noise + unresolved * np.abs(values), nan=np.inf, posinf=np.inf)
 
     def _resolution(self, period: float, tolerance: float) -> tuple[int, np.ndarray | float]:
-        """Too few terms would average a lasting oscillation away, and look settled. So find where it dies out.
+        """Too few terms would average a lasting oscillation away, and look converged. So find where it dies out.
 
         Gives the terms to start with, and the relative size of an oscillation that is too fast to resolve.
         """
@@ -241,11 +241,11 @@ class Inversion:
         return np.maximum(times - sums[after - 1], 0), sums[after] - times
 
 
-def _aliasing(line: Contour, probed: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """A bound on f(t + P) exp(-cP), from the transform at the line's one probe."""
-    exponents = line.probes[0] * (1 + times / line.period) - line.damping
+def _aliasing(contour: Contour, probed: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A bound on f(t + P) exp(-cP), from the transform at the contour's one probe."""
+    exponents = contour.probes[0] * (1 + times / contour.period) - contour.damping
     with np.errstate(divide="ignore", over="ignore"):
-        return np.exp(exponents[:, None] + np.log(_PEAK * probed / line.period))
+        return np.exp(exponents[:, None] + np.log(_PEAK * probed / contour.period))
 
 
 def _estimate(series: _Series, times: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -259,7 +259,7 @@ def _estimate(series: _Series, times: np.ndarray, left: np.ndarray, right: np.nd
         sided = series.beside(times[near], sides)
         is_clear = (np.maximum(left, right)[near] > (_OFFSETS[-1] + 1) * coarse.width)[:, None]
         sided_error = np.where(is_clear, np.abs(sided - coarse.beside(times[near], sides)), np.inf)
-        # At a jump the series settles on the midpoint, which only a look from the side gives away.
+        # At a jump the series converges to the midpoint, which only a look from the side gives away.
         is_resolved = (np.minimum(left, right)[near] >= series.width)[:, None]
         central_error = np.maximum(errors[near], np.where(is_resolved, 0, np.abs(sided - values[near])))
         values[near] = np.where(sided_error < central_error, sided, values[near])

@@ -1,6 +1,6 @@
 """Values in time of a process whose delays are all fixed, by the method of steps.
 
-Whatever enters a block at some time fires its delay that much later, if it has not left. So the distribution obeys
+Whatever enters a subchain at some time fires its delay that much later, if it has not left. So the distribution obeys
 the chain's own equation, with a known source: the entries of the past. All corners and jumps lie on the multiples of
 the delays' common divisor. Between those, the solution is a polynomial on each of a few panels, as in `collocation`.
 """
@@ -38,12 +38,12 @@ class Lattice:
         meant = {delay: Fraction(delay.earliest).limit_denominator(10**6) for delay in epochs.used_delays}
         self._lengths = {d: simple if float(simple) == d.a else Fraction(d.a) for d, simple in meant.items()}
         self._tick = common_tick(self._lengths.values())
-        self._fastest = max(block.fastest for block in epochs.blocks)
+        self._fastest = max(subchain.fastest for subchain in epochs.subchains)
 
     def seconds(self, end: float) -> float:
         """A prediction; infinite past the limits."""
         cells, n = end / float(self._tick) + 1, self._size
-        panels, largest = cells * len(self._widths(1)), max(len(block.states) for block in self._epochs.blocks)
+        panels, largest = cells * len(self._widths(1)), max(len(subchain.states) for subchain in self._epochs.subchains)
         history = min(cells, float(max(self._lengths.values()) / self._tick)) * panels / cells * n * ORDER
         if panels > limits.TIME_STEPS or 4 * history > MOST_NUMBERS or largest > 2_000:
             return math.inf
@@ -71,18 +71,18 @@ class Lattice:
         to_state.resize((n, len(epochs.points) + 1))
         self._entering = sparse.csr_array(to_state @ epochs.onward.T)  # from the usage of each channel
         inner, self._firing = sparse.lil_array((n, n)), dict[int, sparse.lil_array]()
-        for block in epochs.blocks:
-            own = block.rates - sparse.diags_array(block.rates.sum(axis=1) + block.leaving)
-            inner[np.ix_(block.states, block.states)] = own.T
-            if block.delays:
-                delay = min(block.delays, key=lambda k: epochs.delays[k].earliest)
+        for subchain in epochs.subchains:
+            own = subchain.rates - sparse.diags_array(subchain.rates.sum(axis=1) + subchain.leaving)
+            inner[np.ix_(subchain.states, subchain.states)] = own.T
+            if subchain.delays:
+                delay = min(subchain.delays, key=lambda k: epochs.delays[k].earliest)
                 cells = int(self._lengths[epochs.delays[delay]] / self._tick)
-                rates, starts = squaring.with_sink(block.rates.toarray(), block.leaving), np.eye(len(block.states) + 1)
-                left = squaring.evolve(rates, starts[block.entries], np.array([epochs.delays[delay].earliest]))[0][
-                    0, :, :-1
-                ]
+                rates = squaring.with_sink(subchain.rates.toarray(), subchain.leaving)
+                starts = np.eye(len(subchain.states) + 1)
+                duration = np.array([epochs.delays[delay].earliest])
+                left = squaring.evolve(rates, starts[subchain.entries], duration)[0][0, :, :-1]
                 firing = self._firing.setdefault(cells, sparse.lil_array((epochs.channels, n)))
-                firing[np.ix_(epochs.channels_of(block, delay), block.states[block.entries])] = left.T
+                firing[np.ix_(epochs.channels_of(subchain, delay), subchain.states[subchain.entries])] = left.T
         self._generator = sparse.csr_array(inner + self._entering[:, :n])
 
     def _stepper(self, width: float) -> Callable[[np.ndarray], np.ndarray]:

@@ -14,8 +14,12 @@ _ERROR = 1e-13
 def curve_of_one_life(epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, times: np.ndarray) -> Curve | None:
     """As `curve_by_transforms`; or None for any other process, and for a reward that needs an integral or a density."""
     size = epochs.steps.size
-    timed = [block for block in epochs.blocks if block.delays]
-    if epochs.channels != size + 1 or len(timed[0].states) > 1 or any(block.leaving.any() for block in epochs.blocks):
+    timed = [subchain for subchain in epochs.subchains if subchain.delays]
+    if (
+        epochs.channels != size + 1
+        or len(timed[0].states) > 1
+        or any(subchain.leaving.any() for subchain in epochs.subchains)
+    ):
         return None
     first, firing = timed[0].states[0], amounts[size]
     later = np.zeros(size)

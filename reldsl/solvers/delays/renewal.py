@@ -106,7 +106,7 @@ def _refine(
     waiting: np.ndarray,
     tolerance: float,
 ) -> None:
-    """Improves one reward's `waiting` values in place: the first epoch by quadrature, the rest on a tilted line."""
+    """Improves one reward's `waiting` values in place: the first epoch by quadrature, the rest on a tilted contour."""
     inversion = _inversion(epochs, amounts, cumulative, skips_first=True)
     earning = epochs.initial[epochs.row] * amounts[epochs.column, 0]
     waiting = waiting[np.argsort(-times[waiting])]
@@ -129,14 +129,14 @@ def _refine(
 
 @np.errstate(all="ignore")
 def _transforms(
-    epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skips_first: bool, line: Contour
+    epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skips_first: bool, contour: Contour
 ) -> np.ndarray:
     """As `Inversion` takes them. With `skips_first`, of what is earned after the first epoch."""
     n = len(epochs.points)
-    points = line.points  # the values of s; each array below has a column for each
+    points = contour.points  # the values of s; each array below has a column for each
     if len(epochs.row) * len(points) > MOST_NUMBERS:
         raise AccuracyError(f"{TOO_LARGE} in time", hint=SIMULATE)
-    usage = epochs.usage(line)
+    usage = epochs.usage(contour)
     onward = sparse.coo_array(epochs.onward[epochs.column])
     pairs, pair = np.unique(epochs.row[onward.row] * (n + 1) + onward.col, return_inverse=True)
     kernel = sparse.csr_array((onward.data, (pair, onward.row)), (len(pairs), len(usage))) @ usage
@@ -162,10 +162,10 @@ def _transforms(
 
     used = (entries[epochs.row] * usage).T
     earned = amounts[epochs.column]
-    found = np.concatenate([used[: line.terms] @ earned, used[line.terms :] @ np.abs(earned)])
+    found = np.concatenate([used[: contour.terms] @ earned, used[contour.terms :] @ np.abs(earned)])
     diverges = ~((usage.real >= 0).all(axis=0) & (entries.real >= 0).all(axis=0))[:, None]
     diverges = diverges | (cumulative & is_left[:, None])
-    found[line.terms :][diverges[line.terms :]] = np.nan
+    found[contour.terms :][diverges[contour.terms :]] = np.nan
     return found / np.where(cumulative, points[:, None], 1)
 
 
