@@ -46,10 +46,8 @@ def exponentials(subchain: Subchain, times: np.ndarray) -> Expansion:
     if n > _MOST_STATES:
         raise AccuracyError(TOO_LARGE, hint=SIMULATE)
     switch = 4 * n / fastest
-    (early, from_early), (late, from_late) = (
-        _by_jumps(subchain, times, times < switch),
-        _by_doubling(subchain, times, switch),
-    )
+    early, from_early = _by_jumps(subchain, times, times < switch)
+    late, from_late = _by_doubling(subchain, times, switch)
     cut = early.shape[1]
     return np.hstack([early, late]), lambda sums: from_early(sums[:, :cut]) + from_late(sums[:, cut:])
 

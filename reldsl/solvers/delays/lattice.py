@@ -35,8 +35,7 @@ class Lattice:
 
     def __init__(self, epochs: Epochs) -> None:
         self._epochs, self._size = epochs, epochs.steps.size
-        meant = {delay: Fraction(delay.earliest).limit_denominator(10**6) for delay in epochs.used_delays}
-        self._lengths = {d: simple if float(simple) == d.a else Fraction(d.a) for d, simple in meant.items()}
+        self._lengths = {delay: _simple_fraction(delay.earliest) for delay in epochs.used_delays}
         self._tick = common_tick(self._lengths.values())
         self._fastest = max(subchain.fastest for subchain in epochs.subchains)
 
@@ -157,3 +156,9 @@ def _read(rates: np.ndarray, widths: np.ndarray, offsets: np.ndarray) -> tuple[n
     wholes = totals.sum(axis=2)
     before = rates[:, :1] + (np.cumsum(wholes, axis=1) - wholes)[:, panel]
     return (series[:, panel] * powers[:, :-1]).sum(axis=2).T, (before + (totals[:, panel] * powers).sum(axis=2)).T
+
+
+def _simple_fraction(time: float) -> Fraction:
+    """One with a small denominator, if that rounds to the same float."""
+    simple = Fraction(time).limit_denominator(10**6)
+    return simple if float(simple) == time else Fraction(time)
