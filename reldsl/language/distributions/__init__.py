@@ -4,6 +4,7 @@ from reldsl.language.distributions.base import Distribution
 from reldsl.language.distributions.bounded import Fixed, Uniform
 from reldsl.language.distributions.gamma import Erlang, Exponential, Gamma, Lindley
 from reldsl.language.distributions.normal import Lognormal, TruncatedNormal
+from reldsl.language.distributions.triangular import Triangular
 from reldsl.language.distributions.weibull import Weibull
 
 # Hints list them in this order, and one of them explains "the last".
@@ -14,6 +15,7 @@ _FAMILIES: tuple[type[Distribution], ...] = (
     Weibull,
     Lognormal,
     Uniform,
+    Triangular,
     Lindley,
     Fixed,
     TruncatedNormal,
