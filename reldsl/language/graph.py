@@ -1,4 +1,4 @@
-"""The checked model: a networkx graph of named states and rules, with the declarations that they refer to."""
+"""The checked model: a graph of named states and rules, with the declarations that they refer to."""
 
 from __future__ import annotations
 
@@ -217,6 +217,20 @@ class FlatModel:
     crews: list[Crew]
     requirements: list[Invariant]
 
+    @cached_property
+    def graph(self) -> nx.MultiDiGraph:
+        """A node with a `state` for each named state, and an edge with a `rule` for each rule, both by their numbers.
+
+        It is made when first needed, since importing networkx is a large share of the time to solve a small model.
+        """
+        import networkx as nx
+
+        graph = nx.MultiDiGraph()
+        graph.add_nodes_from((number, {"state": state}) for number, state in enumerate(self.states))
+        for number, rule in enumerate(self.rules):
+            graph.add_edge(rule.source, rule.target, number, rule=rule)
+        return nx.freeze(graph)
+
 
 @dataclass(eq=False)
 class ModelGraph:
@@ -248,18 +262,6 @@ class ModelGraph:
     @cached_property
     def flat(self) -> FlatModel:
         return self.write_out()
-
-    @cached_property
-    def graph(self) -> nx.MultiDiGraph:
-        """A node with a `state` for each named state, and an edge with a `rule` for each rule after the start."""
-        import networkx as nx
-
-        graph, states = nx.MultiDiGraph(), self.states
-        graph.add_nodes_from((state.name, {"state": state}) for state in states)
-        for number, rule in enumerate(self.flat.rules):
-            if rule.line.timing is not Instant.START:
-                graph.add_edge(states[rule.source].name, states[rule.target].name, number, rule=rule)
-        return graph
 
     @property
     def input_files(self) -> list[str]:

@@ -70,8 +70,8 @@ class _Writer:
         for variable, number in branches[0].assignments:
             slot = instance.moved(variable).value[0]
             self._variables[slot] = replace(self._variables[slot], first=number)
-        is_settled = len(branches) == 1 and branches[0].probability is ONE and not branches[0].target
-        if not is_settled:
+        is_certain = len(branches) == 1 and branches[0].probability is ONE and not branches[0].target
+        if not is_certain:
             self._add_line(replace(step, branches=branches), instance)
 
     def _add_line(self, step: Transition, instance: _Instance) -> None:

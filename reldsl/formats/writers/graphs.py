@@ -1,10 +1,11 @@
-"""networkx graphs with plain attributes: of the model as written, of its reachable states, and back to a model."""
+"""networkx graphs with plain attributes: of the model as written, and of its reachable states."""
 
 from __future__ import annotations
 
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import networkx as nx
@@ -16,9 +17,9 @@ from reldsl.compiler.flat.paths import Step
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import LimitError, outermost
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions.expr import ONE, ZERO, Expr
-from reldsl.language.expressions.printing import Printer
-from reldsl.language.graph import Calendar, Instant, ModelGraph
+from reldsl.language.expressions.expr import ONE, ZERO, Expr, walk
+from reldsl.language.expressions.printing import ATOM, Printed, Printer
+from reldsl.language.graph import Calendar, Instant, ModelGraph, Rule
 from reldsl.solvers.reachability import reachable
 
 
@@ -43,22 +44,64 @@ def _attributes(rule: Step, show: Callable[[Expr], str]) -> dict[str, Any]:
 
 
 def model_graph(model: ModelGraph) -> nx.MultiDiGraph:
+    """The graph of `model.flat`, with names and text in place of its objects."""
     show = Printer([state.name for state in model.states])
-    definitions = {name: p.definition and show(p.definition) for name, p in model.parameters.items()}
-    graph, starts = nx.MultiDiGraph(name=model.title, parameters=definitions), dict[int, list[str]]()
+    graph = nx.MultiDiGraph(**_about_model(model, show))
+    starts: dict[int, list[str]] = {}
     for number, share in model.initial:
         starts.setdefault(number, []).append(show(share))
-    for number, state in enumerate(model.states):
+    for number, state in model.flat.graph.nodes(data="state"):
         known = None if model.variables else _kind(model, number)
         initial = " + ".join(starts.get(number, ["0"]))
         graph.add_node(state.name, kind=known or state.kind, description=state.description, initial=initial)
-    edges = sorted(model.graph.edges(keys=True, data="rule"), key=lambda edge: (edge[3].source, edge[2]))
-    for *_, rule in edges:
-        attributes = _attributes(rule, show) | ({} if rule.condition is ONE else {"condition": show(rule.condition)})
-        if rule.assignments:
-            attributes["assignments"] = {model.variables[slot].name: show(new) for slot, new in rule.assignments}
-        graph.add_edge(model.states[rule.source].name, model.states[rule.target].name, **attributes)
+        if model.up and not known and not model.variables:
+            graph.nodes[state.name]["up_when"] = show(in_state(model.up, [number]))
+    edges = model.flat.graph.edges(keys=True, data="rule")
+    for source, target, _, rule in sorted(edges, key=itemgetter(0, 2)):
+        if rule.line.timing is not Instant.START:
+            graph.add_edge(model.states[source].name, model.states[target].name, **_about_rule(model, rule, show))
     return graph
+
+
+def _about_model(model: ModelGraph, show: Printer) -> dict[str, Any]:
+    definitions = {name: p.definition and show(p.definition) for name, p in model.parameters.items()}
+    where_given = {
+        "unit": model.unit,
+        "booleans": [name for name, parameter in model.parameters.items() if parameter.is_condition],
+        "variables": [variable.name for variable in model.variables],
+        "spellings": dict(_spellings(model, show)),
+    }
+    return {"name": model.title, "parameters": definitions} | {key: v for key, v in where_given.items() if v}
+
+
+def _about_rule(model: ModelGraph, rule: Rule, show: Printer) -> dict[str, Any]:
+    found, timing = _attributes(rule, show), rule.line.timing
+    if rule.condition is not ONE:
+        found["condition"] = show(rule.condition)
+    if rule.assignments:
+        found["assignments"] = {model.variables[slot].name: show(new) for slot, new in rule.assignments}
+    if rule.rate is None:
+        found["transition"] = rule.line.number
+    elif isinstance(timing, Clock) and timing.name:
+        found["clock"] = timing.name
+    return found
+
+
+class _WithoutGamma(Printer):
+    def visit(self, node: Expr, parts: list[Printed]) -> Printed:
+        return ("1", ATOM) if node.op in ("gamma", "gamma_median") else super().visit(node, parts)
+
+
+def _spellings(model: ModelGraph, show: Printer) -> Iterator[tuple[str, str]]:
+    """Each distribution whose text has a function that the language lacks, and the same by its mean or median."""
+    delays = {(clock.family, clock.arguments): None for clock in model.clocks}
+    ageing = walk(*{rule.weight: None for rule in model.flat.rules if rule.ages})
+    delays |= {(part.value, part.args[2:]): None for part in ageing if part.op == "hazard"}
+    for family, arguments in delays:
+        texts, location = list(map(show, arguments)), _WithoutGamma()(arguments[-1])
+        if location != texts[-1]:
+            given = f"mean={location}" if family == "weibull" else f"median=1/({location})"
+            yield f"{family}({', '.join(texts)})", f"{family}({texts[0]}, {given})"
 
 
 def _kind(model: ModelGraph, state: int) -> str | None:

@@ -31,9 +31,10 @@ class PartChart:
         self._binding = Binding(graph) if style.numbers else Binding.lenient(graph)
         self._labels = Labels(self._binding, style.numbers, path)
         self._slots = own_slots(graph, path)
-        rules = (rule for rule in graph.flat.rules if any(slot in self._slots for slot, _ in rule.assignments))
+        edges = graph.flat.graph.edges(keys=True, data="rule")
+        rules = {key: rule for _, _, key, rule in edges if any(slot in self._slots for slot, _ in rule.assignments)}
         alike: dict[tuple[object, ...], list[Rule]] = {}
-        for rule in rules:  # a line has its rules once for each named state of the model
+        for _, rule in sorted(rules.items()):  # a line has its rules once for each named state of the model
             alike.setdefault((rule.line, rule.condition, rule.weight, rule.assignments), []).append(rule)
         self._sources = {own[0]: dict.fromkeys(rule.source for rule in own) for own in alike.values()}
         self._rules = list(self._sources)

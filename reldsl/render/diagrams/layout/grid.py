@@ -23,7 +23,7 @@ _MOST_SWEEPS = 36
 def cells_of(chart: Chart) -> np.ndarray:
     """The column of each state as the real part, and its row as the imaginary one."""
     search = _Annealing(chart)
-    if search.is_settled:
+    if not search.free:
         return search.first_cells(np.zeros(len(chart.boxes)))
     pairs = list(zip(search.tails.tolist(), search.heads.tolist()))
     layered, spread = (positions(len(chart.boxes), pairs, engine) for engine in ("dot", "neato"))
@@ -53,7 +53,6 @@ class _Annealing:
         heights = [max([1, *(count for (_, row), count in placed.items() if row == own)]) for own in rows]
         self._bands = [range(sum(heights[:row]), sum(heights[: row + 1])) for row in rows]
         self.free = [k for k, box in enumerate(boxes) if box.column is None or box.row is None or heights[box.row] > 1]
-        self.is_settled = not self.free
 
     def _choices(self, node: int, taken: np.ndarray, around: complex) -> np.ndarray:
         box, near = self._boxes[node], np.append(taken, around)
