@@ -35,7 +35,7 @@ def loads(text: str, *, max_states: int = limits.STATES) -> Model:
 def from_networkx(
     graph: nx.DiGraph, *, down: Hashable | Iterable[Hashable] = None, initial: Hashable | None = None
 ) -> Model:
-    """A model from a directed graph whose edges have a `rate`, as a number or an expression.
+    """A model from a directed graph whose edges have a `rate` or a `timing`, such as a changed `Model.graph`.
 
     `down` is one node, or a collection of nodes.
     """
