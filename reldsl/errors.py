@@ -165,7 +165,11 @@ class LimitError(RelError):
 
 
 class Declined(RelError):
-    """A method does not apply to this model or question. Another may."""
+    """No exact method of this kind answers the question."""
+
+
+class Inapplicable(Declined):
+    """A reduction does not fit the model's structure, so solving more of it together may still answer."""
 
 
 class AccuracyError(Declined):

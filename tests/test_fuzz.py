@@ -9,6 +9,7 @@ import pytest
 
 import reldsl
 from reldsl.analysis.measures import Solver
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.summary import summarise
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.lint import lint
@@ -80,7 +81,7 @@ def outcomes(texts, seed, use):
 @pytest.mark.parametrize("seed", range(2))
 def test_models(seed):
     def solve(source):
-        solver = Solver(Binding(build(source)), max_states=300)
+        solver = Solver(Binding(build(source)), Policy(max_states=300))
         lint(solver.space)
         summarise(solver, times=["2"] if solver.graph.is_markov else [])
 

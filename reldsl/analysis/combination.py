@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from reldsl.analysis.policy import Policy
 from reldsl.compiler.floats.rounding import Bounded, of_constant, with_error
 from reldsl.errors import AccuracyError, Diagnostic, warning
 from reldsl.language.expressions.arithmetic import Number, as_float
@@ -46,21 +47,22 @@ def combine(expression: Expr, inputs: Inputs, constants: Constants) -> tuple[flo
     return constants.balls.value_and_error(expression, inputs)
 
 
-def shortfalls(
-    measure: Measure, found: Estimate, parts: list[Estimate], tolerance: float, is_strict: bool
-) -> list[Diagnostic]:
+def shortfalls(measure: Measure, found: Estimate, parts: list[Estimate], policy: Policy) -> list[Diagnostic]:
     """A warning if the measure misses its aim. Raises if it may be off by more than 1%.
 
-    Without `is_strict`, the measure's own arithmetic may cancel, as where one looks for its change of sign.
+    Where the policy is not strict, the measure's own arithmetic may cancel, as where one looks for its change of sign.
     """
-    aim = max(tolerance, found.aim)
-    short = [part for part in parts if not is_within(part.value, part.error, max(tolerance, part.aim))]
-    if is_within(found.value, found.error, aim if short else _ARITHMETIC_SLACK * aim) or not (short or is_strict):
+    tolerance = policy.tolerance
+    aim = max(tolerance, found.method.aim)
+    short = [part for part in parts if not is_within(part.value, part.error, max(tolerance, part.method.aim))]
+    if is_within(found.value, found.error, aim if short else _ARITHMETIC_SLACK * aim) or not (
+        short or policy.is_strict
+    ):
         return []
     doubt = f"may be off by {found.error:.0e}" if math.isfinite(found.error) else "could be far off"
     if short:
         cause, hint = (
-            f"{short[0].method} fell short of {aim:g}",
+            f"{short[0].method.name} fell short of {aim:g}",
             "`reldsl simulate` gives an estimate with its interval",
         )
     elif any(part.value == 0 and part.error for part in parts):

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from time import perf_counter
+from typing import TYPE_CHECKING
 
-from reldsl import limits
+import numpy as np
+
 from reldsl.analysis.backends.choice import Choice
 from reldsl.analysis.combination import Inputs, combine, is_within, shortfalls
+from reldsl.analysis.policy import USUAL_POLICY, Policy
 from reldsl.analysis.questions import (
     Question,
     complement,
@@ -20,12 +22,15 @@ from reldsl.analysis.questions import (
 )
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.errors import Diagnostic, Span, UsageError
+from reldsl.errors import Diagnostic, Span
 from reldsl.language.expressions.arithmetic import Number
 from reldsl.language.expressions.expr import Expr, exact_const, replaced
 from reldsl.language.graph import Measure
-from reldsl.solvers.accuracy import Estimate, join_methods
-from reldsl.solvers.moments import Moments
+from reldsl.solvers.accuracy import Estimate, Exactness, join_methods
+
+if TYPE_CHECKING:
+    from reldsl.analysis.backends.adjoint import Adjoint
+    from reldsl.analysis.backends.modular.solver import ModularBackend
 
 _NEGLIGIBLE = 1e-12  # a relative error
 
@@ -39,30 +44,48 @@ class Result:
     seconds: float
     note: str = ""
     warnings: tuple[Diagnostic, ...] = ()
+    exactness: Exactness = Exactness.EXACT
 
 
 class Solver:
-    """Without `is_strict`, a measure may be a difference of nearly equal numbers."""
+    """The one door to the backends, for the model with these values of its parameters."""
 
-    def __init__(
-        self,
-        binding: Binding,
-        tolerance: float = limits.TOLERANCE,
-        max_states: int = limits.STATES,
-        is_strict: bool = True,
-    ) -> None:
-        if not 1e-13 <= tolerance <= 0.1:
-            raise UsageError("the tolerance must lie between 1e-13 and 0.1")
-        self.binding, self.graph, self.tolerance, self.max_states = binding, binding.graph, tolerance, max_states
-        self._is_strict = is_strict
-        self.choice = Choice(binding, tolerance, max_states)
-        self.flat = self.choice.flat
+    def __init__(self, binding: Binding, policy: Policy = USUAL_POLICY) -> None:
+        self.binding, self.graph, self.policy = binding, binding.graph, policy
+        self._choice = Choice(binding, policy)
         self._answers: dict[Question, Estimate] = {}
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its states are few, by the ranges of its variables alone."""
+        return self._choice.is_small
+
+    @property
+    def is_taken_apart(self) -> bool:
+        return not self._choice.is_small and self._choice.is_taken_apart
+
+    @property
+    def lists_states(self) -> bool:
+        return self._choice.lists_states
 
     @property
     def space(self) -> StateSpace:
         """All states, for what has to list them."""
-        return self.flat.space
+        return self._choice.flat.space
+
+    def space_until(self, stop: Expr, span: Span) -> StateSpace:
+        """At least the states before the stop."""
+        return self._choice.flat.chain(stop, span).space
+
+    def steady_state(self) -> np.ndarray:
+        return self._choice.flat.steady_state()
+
+    def adjoint(self) -> Adjoint | None:
+        return self._choice.adjoint()
+
+    def by_modules(self) -> ModularBackend:
+        """For what works on the model's structure itself."""
+        return self._choice.modular
 
     def solve(self, measures: Sequence[Measure]) -> list[Result]:
         expressions = [self.binding.exact(measure.expression) for measure in measures]
@@ -78,13 +101,16 @@ class Solver:
         used: list[Question] = []
         value, error = self._value(expression, measure.span, used)
         parts = [self._answers[question] for question in used]
-        method = join_methods(*(part.method for part in parts)) or "arithmetic"
+        method = join_methods(*(part.method for part in parts))
         notes = [part.note for part in parts if part.note] + ["it divides by 0" if parts else ""]
-        found = Estimate(value, error, method, aim=max((part.aim for part in parts), default=0.0))
-        warnings = shortfalls(measure, found, parts, self.tolerance, self._is_strict)
+        warnings = (
+            *measure.warnings,
+            *method.caveats,
+            *shortfalls(measure, Estimate(value, error, method), parts, self.policy),
+        )
         seconds = sum(part.seconds for part in parts)
         note = "" if math.isfinite(value) else notes[0]
-        return Result(measure, value, error, method, seconds, note, (*measure.warnings, *warnings))
+        return Result(measure, value, error, method.name or "arithmetic", seconds, note, warnings, method.exactness)
 
     def _value(self, expression: Expr, span: Span, used: list[Question]) -> tuple[float, float]:
         """The value and its error. Notes in `used` the questions that it took."""
@@ -98,7 +124,7 @@ class Solver:
         if is_nested(expression):
             return self._nested_value(expression, inputs, span, used)
         value, error = combine(expression, inputs, self.binding.constants)
-        if expression not in inputs and not is_within(value, error, self.tolerance):
+        if expression not in inputs and not is_within(value, error, self.policy.tolerance):
             for call, question in questions.items():
                 inputs[call] = self._from_the_small_side(question, span) or inputs[call]
             value, error = combine(expression, inputs, self.binding.constants)
@@ -127,25 +153,5 @@ class Solver:
         return (whole - Fraction(rest.value), rest.error) if rest.error < direct.error else None
 
     def _answer(self, questions: dict[Question, Span]) -> None:
-        """Those in time that have one stop share a pass over all their times."""
-        in_time: dict[Expr, list[Question]] = {}
-        for question in [question for question in questions if question not in self._answers]:
-            if question.time is None:
-                started = perf_counter()
-                found = self.choice.estimate(question, questions[question])
-                self._answers[question] = replace(found, seconds=perf_counter() - started)
-            else:
-                in_time.setdefault(question.stop, []).append(question)
-        for group in in_time.values():
-            self._answer_in_time(group, questions[group[0]])
-
-    def _answer_in_time(self, questions: list[Question], span: Span) -> None:
-        started = perf_counter()
-        rows = {time: row for row, time in enumerate(sorted({question.time or Fraction(0) for question in questions}))}
-        columns = {kind: column for column, kind in enumerate(dict.fromkeys(q.at(None) for q in questions))}
-        found = self.choice.curve(list(columns), Moments.exactly(list(rows)), span)
-        seconds = (perf_counter() - started) / len(questions)
-        for question in questions:
-            cell = rows[question.time or Fraction(0)], columns[question.at(None)]
-            value, error = float(found.values[cell]), float(found.errors[cell])
-            self._answers[question] = Estimate(value, error, found.method, aim=found.aim, seconds=seconds)
+        if new := {question: span for question, span in questions.items() if question not in self._answers}:
+            self._answers |= self._choice.answer(new)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,17 +27,17 @@ class Overview:
 
 
 def overview(
-    solver: Solver, measures: Sequence[Measure] = (), counts: bool = True, most_listed: int = LARGE
+    solver: Solver, measures: Sequence[Measure] = (), counts: bool = True, most_listed: float = LARGE
 ) -> Overview:
     """Without `counts`, a large model is looked at only as far as the measures need.
 
     One that can be taken apart has its states listed only up to `most_listed`.
     """
-    if not solver.choice.is_small and not solver.flat.has_all_states and solver.choice.is_taken_apart:
-        from reldsl.analysis.census import census
+    if most_listed < math.inf and solver.is_taken_apart:
+        from reldsl.analysis.backends.modular.census import census
 
-        found = census(solver.choice.modular, counts)
-        if found.states is None or found.states > min(most_listed, solver.max_states):
+        found = census(solver.by_modules(), counts)
+        if found.states is None or found.states > min(most_listed, solver.policy.max_states):
             return Overview(solver.binding, found.states, found.transitions, found.warnings, None, found.modules)
     try:
         space = solver.space if counts else _space_for(solver, measures)
@@ -54,4 +55,4 @@ def _space_for(solver: Solver, measures: Sequence[Measure]) -> StateSpace:
     stops = [question_of(call).stop for call in innermost_calls(*expressions)]
     if not stops or ZERO in stops or any(map(is_nested, expressions)):
         return solver.space
-    return solver.flat.chain(stops[0], measures[0].span).space
+    return solver.space_until(stops[0], measures[0].span)

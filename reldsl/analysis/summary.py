@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from reldsl.analysis.measures import Result, Solver
+from reldsl.analysis.policy import Policy
 from reldsl.compiler.binding import Binding
 from reldsl.errors import Declined, Diagnostic, LimitError, RelError, warning
 from reldsl.language import units
@@ -81,7 +82,7 @@ def varying_measures(solver: Solver) -> list[Measure]:
 
 def exact_values(graph: ModelGraph, measures: Sequence[Measure]) -> list[float | None]:
     """To show beside a simulation; None where no solver takes the model."""
-    solver, values = Solver(Binding(graph), max_states=_MOST_STATES_BESIDE), list[float | None]()
+    solver, values = Solver(Binding(graph), Policy(max_states=_MOST_STATES_BESIDE)), list[float | None]()
     for measure in measures:
         try:
             values.append(solver.solve([measure])[0].value)
@@ -142,7 +143,7 @@ def solvable(solver: Solver, measures: Sequence[Measure], may_be_none: bool = Fa
     try:
         return solver.solve(measures)
     except (Declined, LimitError) as error:
-        if not solver.graph.ageing_lines and (solver.choice.is_small or not solver.choice.is_taken_apart):
+        if not solver.graph.ageing_lines and not solver.is_taken_apart:
             raise
         first = error
     results, left_out = [], dict[Diagnostic, list[str]]()

@@ -51,6 +51,9 @@ class Binding:
         open_names = {name for name, parameter in graph.parameters.items() if parameter.definition is None}
         return cls(graph, open_names - graph.shaping() if open_names else ())
 
+    def nudged(self, name: str, step: Fraction) -> Binding:
+        return Binding(self.graph, changes={name: arithmetic.as_decimal(self.values[name]) + step})
+
     def _exact_of(self, name: str) -> Expr:
         if name not in self.values:
             sources = self.graph.with_sources([name])

@@ -96,7 +96,7 @@ class Model:
 
     def steady_state(self) -> np.ndarray:
         """The long-run share of time in each state."""
-        return self._bench.solver().flat.steady_state()
+        return self._bench.solver().steady_state()
 
     def check(self) -> list[Diagnostic]:
         """The warnings of `reldsl check`. Its errors are raised."""

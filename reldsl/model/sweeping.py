@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from reldsl import limits
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.studies import sweep
 from reldsl.analysis.studies.grid import Grid, axis_of, parse_axis
 from reldsl.analysis.studies.searches import target
@@ -64,7 +65,7 @@ class Sweep:
             if self.requirement
             else texts or sweep.default_measures(self.graphs, self.grid.names)
         )
-        made = sweep.make_studies(self.graphs, self.grid.names, texts, tolerance, benches[0].max_states)
+        made = sweep.make_studies(self.graphs, self.grid.names, texts, Policy(tolerance, benches[0].max_states))
         self._studies, self._measures = [study for study, _ in made], [measures for _, measures in made]
         self.measures = self._measures[0]
         if not requirement:  # which compares means on purpose

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from reldsl import limits
 from reldsl.analysis import summary
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import Overview, overview
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.studies.grid import one_time, time_texts
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
@@ -75,14 +77,14 @@ class Workbench:
 
     def solver(self, tolerance: float = limits.TOLERANCE) -> Solver:
         if tolerance not in self._solvers:
-            self._solvers[tolerance] = Solver(self.binding, tolerance, self.max_states)
+            self._solvers[tolerance] = Solver(self.binding, Policy(tolerance, self.max_states))
         return self._solvers[tolerance]
 
     @cached_property
     def _lenient_solver(self) -> Solver:
         """Enough for the states, also where a rate has no value."""
         lenient = Binding.lenient(self.graph)
-        return Solver(lenient, max_states=self.max_states) if lenient.symbols else self.solver()
+        return Solver(lenient, Policy(max_states=self.max_states)) if lenient.symbols else self.solver()
 
     @property
     def space(self) -> StateSpace:
@@ -110,13 +112,11 @@ class Workbench:
         asked = summary.asked_measures(self.graph, texts or [], times)
         solver = self.solver(tolerance)
         lists_states |= texts is None or not (asked or self.graph.up or summary.own_measures(self.graph, times))
-        if lists_states:
-            solver.space  # noqa: B018 - the overview then has them all
-        found = overview(solver, asked, counts_states or lists_states)
+        found = overview(solver, most_listed=math.inf) if lists_states else overview(solver, asked, counts_states)
         notify(found.warnings)
         results = [] if texts is None else summary.summarise(solver, asked, times)
         notify(warning for result in results for warning in result.warnings)
-        return Solved(found, results, solver.flat.steady_state() if lists_states else None)
+        return Solved(found, results, solver.steady_state() if lists_states else None)
 
     def formulas(self, texts: Sequence[str], **choices: Any) -> list[Formula]:
         """`choices` are those of `symbolic.formulas.Options`."""

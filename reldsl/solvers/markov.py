@@ -10,7 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import AccuracyError
-from reldsl.solvers.accuracy import ROUNDING, TINY, Curve, Estimate
+from reldsl.solvers.accuracy import (
+    ROUNDING,
+    TINY,
+    Curve,
+    Estimate,
+    Method,
+)
 from reldsl.solvers.longrun.averages import LongRun
 from reldsl.solvers.longrun.balance import DENSE_STATES
 from reldsl.solvers.moments import Moments
@@ -57,7 +63,7 @@ class MarkovProcess:
         at_start = np.where(cumulative, 0, rows @ self.steps.initial)
         values = np.tile(at_start, (len(times), 1))
         errors = np.zeros_like(values)
-        method = "initial state"
+        method = Method("initial state")
         later = times > 0
         if later.any():
             found = self._best_curve(rows, cumulative, times[later])
@@ -118,4 +124,4 @@ def _by_squaring(
         now, so_far = (result[:, 0, :-1] for result in squaring.evolve(full, start, times[part]))
         for result, rows in ((values, rewards), (sizes, np.abs(rewards))):
             result[part] = np.where(cumulative, so_far @ rows.T, now @ rows.T)
-    return Curve(values, 10 * ROUNDING * sizes, "scaling and squaring")
+    return Curve(values, 10 * ROUNDING * sizes, Method("scaling and squaring"))

@@ -54,7 +54,7 @@ def test_long_run(rates, leak, method, monkeypatch):
     solver = balance.Balance(sparse.csr_array(rates), leak * LAST, START if leak else 0 * START, 1e-9)
     for reward in (LAST, np.arange(SIZE) % 2.0):
         found = solver.expect(reward)
-        assert (found.method, found.value) == (method, near(direct @ reward))
+        assert (found.method.name, found.value) == (method, near(direct @ reward))
         assert found.error <= 1e-9 * found.value
 
 

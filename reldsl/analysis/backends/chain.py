@@ -20,7 +20,7 @@ from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import RelError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr
 from reldsl.language.graph import Calendar
-from reldsl.solvers.accuracy import Curve, Estimate, join_methods
+from reldsl.solvers.accuracy import NO_METHOD, Curve, Estimate, Method, join_methods
 from reldsl.solvers.calendar.process import CalendarProcess
 from reldsl.solvers.calendar.vectors import LargeCalendar
 from reldsl.solvers.moments import Moments
@@ -30,13 +30,15 @@ from reldsl.solvers.threads import threads_for
 if TYPE_CHECKING:
     from reldsl.solvers.ageing.process import AgeingProcess
 
-_AT_THE_START = "initial state"
+_AT_THE_START = Method("initial state")
 
 
 class Chain:
     """The process up to the moment that `stop` holds. `reduction` names what made the states fewer."""
 
-    def __init__(self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: str = "") -> None:
+    def __init__(
+        self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: Method = NO_METHOD
+    ) -> None:
         self.space, self.tolerance, self.reduction = with_ties_joined(space), tolerance, reduction
         self.steps = self.space.steps_until(stop, span)
 
@@ -116,7 +118,7 @@ class Chain:
             errors[:, column] += self._doubt(question, reward, value, moments)
             if self.space.graph.is_markov and (reward.per_time > 0).any():  # then 0 has underflowed
                 errors[(value == 0) & (moments.times > 0), column] += sys.float_info.min
-        return Curve(values, errors, join_methods(self.reduction, found.method), found.aim)
+        return Curve(values, errors, join_methods(self.reduction, found.method))
 
     def _refuse_calendar_rate(self, question: Question, reward: Reward, span: Span) -> None:
         if question.horizon == "at" and reward.per_step is not None and reward.per_step[self.on_calendar].any():

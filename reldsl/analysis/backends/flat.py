@@ -10,6 +10,7 @@ import numpy as np
 from reldsl import limits
 from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.processes import check_one_off_steps
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.generation import compile_space
@@ -40,18 +41,14 @@ def affordable_states(binding: Binding, max_states: int) -> int:
 class FlatBackend:
     """Generates states when they are first needed; on a large model, only those before a question's stop."""
 
-    def __init__(self, binding: Binding, tolerance: float, max_states: int) -> None:
-        self.binding, self._tolerance, self._max_states = binding, tolerance, max_states
-        self.chains: dict[Expr, Chain] = {}
+    def __init__(self, binding: Binding, policy: Policy) -> None:
+        self.binding, self._tolerance, self._max_states = binding, policy.tolerance, policy.max_states
+        self._chains: dict[Expr, Chain] = {}
         self._refusals: dict[Expr, LimitError] = {}
 
     @cached_property
     def space(self) -> StateSpace:
         return self._generated(ZERO)
-
-    @property
-    def has_all_states(self) -> bool:
-        return "space" in vars(self)
 
     def _generated(self, stop: Expr) -> StateSpace:
         if stop in self._refusals:
@@ -66,11 +63,11 @@ class FlatBackend:
 
     def chain(self, stop: Expr = ZERO, span: Span | None = None) -> Chain:
         stop = self.binding.exact(stop)
-        if stop not in self.chains:
+        if stop not in self._chains:
             can_stop = stop_for_generation(self.binding.graph, stop) is not ZERO
-            is_partial = can_stop and not self.has_all_states and self.binding.possible_states > LARGE
-            self.chains[stop] = Chain(self._generated(stop) if is_partial else self.space, stop, self._tolerance, span)
-        return self.chains[stop]
+            is_partial = can_stop and self.binding.possible_states > LARGE
+            self._chains[stop] = Chain(self._generated(stop) if is_partial else self.space, stop, self._tolerance, span)
+        return self._chains[stop]
 
     def steady_state(self) -> np.ndarray:
         whole = self.chain()

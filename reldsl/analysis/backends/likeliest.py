@@ -8,6 +8,7 @@ simulated runs find from far-flung states, or that which the lines of one part a
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
@@ -19,11 +20,10 @@ from reldsl.analysis.questions import Question, reward_of
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.intervals import largest_size
-from reldsl.errors import Declined, Span, warning
+from reldsl.errors import Declined, Inapplicable, Span, warning
 from reldsl.language.expressions.expr import ZERO, Expr
 from reldsl.language.expressions.rewards import split_flows
-from reldsl.notices import notify
-from reldsl.solvers.accuracy import Estimate
+from reldsl.solvers.accuracy import Estimate, Method
 from reldsl.solvers.markov import MarkovProcess
 from reldsl.solvers.moments import LONG_RUN, Moments
 from reldsl.solvers.steps import Process, Reward
@@ -55,7 +55,7 @@ class Returns:
 
 class LikeliestChain(Chain):
     def __init__(
-        self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: str, returns: Returns
+        self, space: StateSpace, stop: Expr, tolerance: float, span: Span | None, reduction: Method, returns: Returns
     ) -> None:
         super().__init__(space, stop, tolerance, span, reduction)
         self._stop, self._returns = stop, returns
@@ -71,7 +71,7 @@ class LikeliestChain(Chain):
     @cached_property
     def _restarting(self) -> MarkovProcess:
         if self._stop is not ZERO:
-            raise Declined("the likeliest states cannot tell whether a goal is never reached")
+            raise Inapplicable("the likeliest states cannot tell whether a goal is never reached")
         process, home = MarkovProcess(self.steps, self.tolerance), int(self.steps.initial.argmax())
         sources = np.flatnonzero(self._lost.per_time)
         sources = sources[sources != home]
@@ -105,7 +105,8 @@ class LikeliestChain(Chain):
                 if stranded.is_for_good and self._stop is ZERO:
                     self.refusal = Declined(f"{message}, and no line leads back from there", span, _LIST_ALL)
                     return math.inf
-                notify([warning(f"{message}, and the value is wrong if that lasts very long", span, _LIST_ALL)])
+                caveat = warning(f"{message}, and the value is wrong if that lasts very long", span, _LIST_ALL)
+                self.reduction = replace(self.reduction, caveats=(caveat,))
                 return max(simulated, found.longest)
         return max(simulated, found.longest)
 

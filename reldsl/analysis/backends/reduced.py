@@ -15,6 +15,7 @@ from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.flat import affordable_states, modest_states
 from reldsl.analysis.backends.likeliest import LikeliestChain, Returns
 from reldsl.analysis.backends.processes import check_one_off_steps
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat import lumping
@@ -24,9 +25,9 @@ from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.structure.likeness import LikeBlocks, is_invariant, like_blocks, renamed
 from reldsl.compiler.structure.lumping_tables import likeness_tables
 from reldsl.compiler.timing.simultaneous import stop_for_generation
-from reldsl.errors import Declined, LimitError, Span
+from reldsl.errors import Inapplicable, LimitError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr, const, make, walk
-from reldsl.solvers.accuracy import LIKELIEST, TINY, Curve, Estimate, join_methods
+from reldsl.solvers.accuracy import NO_METHOD, TINY, Curve, Estimate, Exactness, Method, join_methods
 from reldsl.solvers.moments import Moments
 
 Answer = TypeVar("Answer", Estimate, Curve)
@@ -37,7 +38,7 @@ FIRST_THRESHOLD = 1e-5
 _GROWTH = 40  # the most by which a round is meant to multiply the states
 
 
-class OrderMatters(Declined):
+class OrderMatters(Inapplicable):
     """The order of the file tells the like parts apart."""
 
 
@@ -74,8 +75,8 @@ class Listing:
             self.has_ties |= bool(like and like.seen[lumping.EVEN_TIE])
 
     @property
-    def _reduction(self) -> str:
-        return "like parts counted" if self._classes else ""
+    def _reduction(self) -> Method:
+        return Method("like parts counted") if self._classes else NO_METHOD
 
     def _whole(self, most: int) -> Chain:
         space = self._space(most, 0.0)
@@ -103,7 +104,9 @@ class Listing:
         self._rounds.append((threshold, space.size))
         if not space.lost.any():
             return Chain(space, self._stop, self._owner.tolerance, self._span, self._reduction)
-        reduction = join_methods(self._reduction, f"{LIKELIEST} {space.size:,} states")
+        reduction = join_methods(
+            self._reduction, Method(f"the likeliest {space.size:,} states", exactness=Exactness.TRUNCATED)
+        )
         return LikeliestChain(space, self._stop, self._owner.tolerance, self._span, reduction, self._owner.returns)
 
     def deepen_for(self, values: Any, errors: Any, tolerance: float) -> bool:
@@ -144,9 +147,9 @@ class Listing:
 class Reduced:
     """The binding is that of a submodel, in which like parts have equal expressions."""
 
-    def __init__(self, binding: Binding, tolerance: float, max_states: int, counted_from: int | None = None) -> None:
+    def __init__(self, binding: Binding, policy: Policy, counted_from: int | None = None) -> None:
         self._counted_from = counted_from or COUNTED_FROM
-        self.binding, self.tolerance, self.max_states = binding, tolerance, max_states
+        self.binding, self.tolerance, self.max_states = binding, policy.tolerance, policy.max_states
         self._listings: dict[tuple[tuple[LikeBlocks, ...], Expr], Listing | OrderMatters | LimitError] = {}
         self.returns = Returns(binding)
         self._for_question: dict[tuple[Expr, ...], Listing] = {}
@@ -220,7 +223,7 @@ class Reduced:
                 if not listing.deepen_for(np.maximum(np.abs(values), floor), errors, self.tolerance):
                     break
         except OrderMatters:
-            raise Declined("the order of the lines tells like parts apart, in an unlikely state") from None
+            raise Inapplicable("the order of the lines tells like parts apart, in an unlikely state") from None
         if listing.has_ties and any(a.reward is not q.reward for a, q in zip(asked, questions)):
             return self._answer(questions, span, ask, floor)  # the ties showed only in a later round
         return found

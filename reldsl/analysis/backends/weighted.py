@@ -18,7 +18,14 @@ from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import Declined, RelError, Span
 from reldsl.language.expressions.calculus import derivative
 from reldsl.language.expressions.expr import ELAPSED, FLOW, ONE, UNDEFINED, Expr, walk
-from reldsl.solvers.accuracy import ROUNDING, Curve, join_methods, weighted_sum
+from reldsl.solvers.accuracy import (
+    NO_METHOD,
+    ROUNDING,
+    Curve,
+    Method,
+    join_methods,
+    weighted_sum,
+)
 from reldsl.solvers.calendar.schedule import instants
 from reldsl.solvers.moments import Moments
 from reldsl.solvers.quadrature import integrate
@@ -36,7 +43,7 @@ class Weighted:
     def __init__(self, binding: Binding, ask: Ask, sharp_times: SharpTimes, tolerance: float, span: Span) -> None:
         self._sharp_times = sharp_times
         self._binding, self._ask, self._tolerance, self._span = binding, ask, tolerance, span
-        self._methods: list[Curve] = []
+        self._method = NO_METHOD  # of the curves that were asked for
 
     def curve(self, question: Question, moments: Moments) -> Curve:
         parts = []
@@ -44,13 +51,12 @@ class Weighted:
             if course is ONE:
                 parts.append(self._ask(replace(question, reward=reward), moments))
             elif question.horizon == "at":
-                parts.append(Curve(*self._weighed(self._courses(course), Question("at", reward), moments), ""))
+                parts.append(Curve(*self._weighed(self._courses(course), Question("at", reward), moments)))
             else:
                 parts.append(self._total(course, reward, list(moments.anchors)))
         found = weighted_sum([(1.0, part) for part in parts])
         values, errors = (np.broadcast_to(part, (len(moments), 1)) for part in (found.values, found.errors))
-        method = join_methods(*(each.method for each in self._methods), found.method)
-        return Curve(values, errors, method, max([found.aim, *(each.aim for each in self._methods)]))
+        return Curve(values, errors, join_methods(self._method, found.method))
 
     def _courses(self, course: Expr) -> Courses:
         return Courses(self._binding, {course: self._span})
@@ -63,7 +69,7 @@ class Weighted:
         if question.horizon == "total":  # not every backend has totals between its anchors
             moments = Moments.exactly(list(map(Fraction, moments.times.tolist()))) if moments.offsets.any() else moments
         found = self._ask(question, moments)
-        self._methods = [*self._methods[:3], replace(found, values=np.zeros(0), errors=np.zeros(0))]
+        self._method = join_methods(self._method, found.method)
         return factors * found.values, np.abs(factors) * (found.errors + ROUNDING * np.abs(found.values))
 
     def _total(self, course: Expr, reward: Expr, ends: list[Fraction]) -> Curve:
@@ -75,7 +81,7 @@ class Weighted:
             values, errors = self._by_parts(course, reward, edges, min(ends))
         else:
             values, errors = self._integrals(weight, Question("at", reward), edges, min(ends))
-        return Curve(values[rows], errors[rows], "quadrature", _AIM)
+        return Curve(values[rows], errors[rows], Method("quadrature", _AIM))
 
     def _changes_of_rates(self, end: Fraction) -> list[Fraction]:
         separated = Separator(self._binding)
@@ -110,7 +116,7 @@ class Weighted:
         times = np.array(edges, dtype=float)
         before, now, after = (weight.values(times * shift, 0 * times).T for shift in (1 - 1e-14, 1, 1 + 1e-14))
         counted = self._ask(total, Moments.exactly(edges))
-        self._methods.append(counted)
+        self._method = join_methods(self._method, counted.method)
         values, errors = self._integrals(self._courses(slope), total, edges, first_end)
         values, errors = now * counted.values - values, errors + np.abs(now) * counted.errors
         rises = [np.where(np.abs(b - a) > 1e-10 * np.abs(now), b - a, 0) for a, b in ((before, now), (now, after))]

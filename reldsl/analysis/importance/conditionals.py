@@ -61,11 +61,11 @@ def by_diagram(subject: Subject) -> dict[str, Conditional]:
         bearing = {whole[register] for register in partition.of_register}
         found = {}
         for name, condition in subject.parts.items():
-            settled = dependencies.specialised(condition)
-            read = {leaves.get(partition.of_register.get(register)) for register in _registers(settled)}
-            if len(read) == 1 and (leaf := read.pop()) and (each := passes.of_part(leaf, settled)):
+            is_down = dependencies.specialised(condition)
+            read = {leaves.get(partition.of_register.get(register)) for register in _registers(is_down)}
+            if len(read) == 1 and (leaf := read.pop()) and (each := passes.of_part(leaf, is_down)):
                 found[name] = each
-            elif bearing.isdisjoint(map(whole.get, _registers(settled))) and (subject.moments or not keepers):
+            elif bearing.isdisjoint(map(whole.get, _registers(is_down))) and (subject.moments or not keepers):
                 own = subject.probability(condition).value  # it has no bearing on the system
                 found[name] = Conditional(own, subject.result.value, subject.result.value, 0.0, 0.0)
         return found
@@ -75,13 +75,13 @@ def _in_step(subject: Subject, network: Network, partition: Partition) -> dict[s
     leaves = {signal.module: signal for signal in network.signals if isinstance(signal, Leaf)}
     parts: dict[str, tuple[Leaf, np.ndarray]] = {}
     for name, condition in subject.parts.items():
-        settled = subject.dependencies.specialised(condition)
-        read = {leaves.get(partition.of_register.get(register)) for register in _registers(settled)}
+        is_down = subject.dependencies.specialised(condition)
+        read = {leaves.get(partition.of_register.get(register)) for register in _registers(is_down)}
         if len(read) == 1 and (leaf := read.pop()):
             reading, submodel = network.law[leaf], subject.modular.modules.place(leaf.module)[1]
             assert isinstance(reading, Reading)
             space = reading.chain.space
-            mask = down_outcomes(reading, space.evaluate(submodel.local(settled))) if space.is_whole else None
+            mask = down_outcomes(reading, space.evaluate(submodel.local(is_down))) if space.is_whole else None
             parts |= {} if mask is None else {name: (leaf, mask)}
     return averaged(subject, network, parts) if parts else {}
 

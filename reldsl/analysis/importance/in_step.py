@@ -36,7 +36,7 @@ def averaged(subject: Subject, network: Network, parts: dict[str, tuple[Leaf, np
                 own, given = shares[network.law[leaf]][side], effects[leaf][side]
                 columns += [own.sum(axis=0), (own * (whole + given)).sum(axis=0)]
                 sizes += [columns[-2], (own * (whole + np.abs(given))).sum(axis=0)]
-        return Curve(np.array(columns).T, 1e-14 * np.array(sizes).T, "")
+        return Curve(np.array(columns).T, 1e-14 * np.array(sizes).T)
 
     readings = network.readings.items()
     found = Timeline(((reading.chain, n) for reading, n in readings), 1e-11).long_run_average(joint)

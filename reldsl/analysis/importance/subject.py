@@ -27,7 +27,7 @@ class Subject:
         graph = solver.graph
         if graph.up is None:
             raise RelError("this model has no down states to rank its parts by", hint="add `up when` or `down when`")
-        self.solver, self.modular = solver, solver.choice.modular
+        self.solver, self.modular = solver, solver.by_modules()
         self.dependencies = self.modular.modules.dependencies
         self.down = make("not", graph.up)
         self.parts = graph.part_classes() | self._switches()  # the condition that each is down

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reldsl.analysis.backends.processes import appointments
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.studies.grid import Axis, Grid, with_calendar_corners
 from reldsl.analysis.summary import built_in, solvable
 from reldsl.compiler.flat.generation import compile_space
+from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import RelError
 from reldsl.language import units
 from reldsl.language.expressions.arithmetic import as_decimal
@@ -63,7 +63,7 @@ def _at_times(solver: Solver, measure: Measure, name: str, times: np.ndarray) ->
 def _settling_time(solver: Solver, settled: float) -> float:
     """A time by which the unavailability has come near its long-run value, from a scan over the decades."""
     graph = solver.graph
-    space = solver.space if solver.choice.is_small else compile_space(solver.binding, levels=0)
+    space = solver.space if solver.is_small else compile_space(solver.binding, levels=0)
     rates = space.weight[space.steps_where(lambda rule: rule.rate is not None)]
     scales = [
         *(1 / rates[[rates.argmin(), rates.argmax()]] if len(rates) else []),

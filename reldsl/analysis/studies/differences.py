@@ -14,22 +14,17 @@ import numpy as np
 
 from reldsl.analysis.backends.batches.points import have_fixed_conditions
 from reldsl.analysis.measures import Solver
-from reldsl.compiler.binding import Binding
 from reldsl.compiler.structure.circuit import TRUTHS
 from reldsl.errors import RelError
 from reldsl.language.expressions.arithmetic import as_decimal
 from reldsl.language.expressions.expr import Expr, make, node, parameters_in
 from reldsl.language.graph import Calendar, Measure, ModelGraph
-from reldsl.solvers.accuracy import LIKELIEST
+from reldsl.solvers.accuracy import Exactness
 
 _FIRST_STEP = 64  # of a parameter's value, one part in this many
 _UNEVEN = Fraction(6_180_339_887_498_949, 10**16)
 _AT_ONCE = 100  # parameters in a batch
 _FINEST = 100  # the last step is 10 to the minus this
-
-
-def nudged_binding(binding: Binding, name: str, step: Fraction) -> Binding:
-    return Binding(binding.graph, changes={name: as_decimal(binding.values[name]) + step})
 
 
 def numbers_behind(graph: ModelGraph, measure: Measure) -> list[Expr]:
@@ -55,7 +50,7 @@ class Differences:
         rest = _rest_of(measure) if 0.5 < centre <= 1 else None
         self._solver, self._measure, self._sign = solver, rest or measure, -1 if rest else 1
         [result] = solver.solve([self._measure])
-        self._centre, self._is_cut = result.value, LIKELIEST in result.method
+        self._centre, self._is_cut = result.value, result.exactness is Exactness.TRUNCATED
         self._noise = result.error if self._is_cut else 1e-14 * abs(result.value)
         self.jumps: dict[str, float] = {}  # by how much the measure differs from its values just beside
         self._known: dict[tuple[str, Fraction], float] = {}
@@ -83,18 +78,17 @@ class Differences:
         values = {
             name: np.array([float(centres[name] + step * (name == own)) for own, step in steps]) for name in names
         }
-        found = solve_by_modules(solver.binding, values, [self._measure], solver.tolerance, solver.max_states)[0]
+        found = solve_by_modules(solver.binding, values, [self._measure], solver.policy).values[0]
         self._known |= {key: value for key, value in zip(steps, found.tolist()) if not math.isnan(value)}
 
     def _at(self, name: str, step: Fraction) -> float:
         if step and (name, step) not in self._known:
-            binding, tolerance = (
-                nudged_binding(self._solver.binding, name, step),
-                self._solver.tolerance if self._is_cut else min(self._solver.tolerance, 1e-12),
+            policy = self._solver.policy
+            tolerance = policy.tolerance if self._is_cut else min(policy.tolerance, 1e-12)
+            nudged = Solver(
+                self._solver.binding.nudged(name, step), replace(policy, tolerance=tolerance, is_strict=False)
             )
-            self._known[name, step] = (
-                Solver(binding, tolerance, self._solver.max_states, False).solve([self._measure])[0].value
-            )
+            self._known[name, step] = nudged.solve([self._measure])[0].value
         return self._known.get((name, step), self._centre)
 
     def slope(self, name: str) -> tuple[float, float]:

@@ -12,8 +12,8 @@ from fractions import Fraction
 import numpy as np
 
 from reldsl import limits
-from reldsl.analysis.backends.processes import appointments
 from reldsl.compiler.binding import Binding
+from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import Diagnostic, LimitError, RelError, UsageError
 from reldsl.language import names, units
 from reldsl.language.builder import build

@@ -5,31 +5,32 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from fractions import Fraction
+from enum import StrEnum
 from typing import Any
 
 import flint
 import numpy as np
 
 from reldsl import progress
+from reldsl.analysis.backends.adjoint import Adjoint
 from reldsl.analysis.measures import Solver
-from reldsl.analysis.overview import overview
-from reldsl.analysis.questions import checked_time, innermost_calls, is_nested, question_of, reward_of
-from reldsl.analysis.studies.differences import Differences, nudged_binding
+from reldsl.analysis.questions import innermost_calls, is_nested
+from reldsl.analysis.studies.differences import Differences
 from reldsl.analysis.studies.smoothness import may_bend, without_derivative
 from reldsl.errors import AccuracyError, Diagnostic, RelError, warning
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.calculus import derivative
-from reldsl.language.expressions.expr import TIME, ZERO, Expr, exact_const, param, parameters_in, replaced, walk
-from reldsl.language.expressions.rewards import time_of
+from reldsl.language.expressions.expr import TIME, Expr, exact_const, param, parameters_in, replaced, walk
 from reldsl.language.graph import Measure
 from reldsl.solvers.accuracy import ROUNDING
-from reldsl.solvers.longrun.adjoint import gradient_in_time, long_run_gradient
-from reldsl.solvers.markov import MarkovProcess
 
-ADJOINT, DIFFERENCES = "adjoint", "extrapolated differences"
 _AIM = 1e-8
 _DOUBTFUL = 1e-4  # a relative error that earns a warning
+
+
+class Differentiation(StrEnum):
+    ADJOINT = "adjoint"
+    DIFFERENCES = "extrapolated differences"
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Slope:
     derivative: float
     elasticity: float  # the relative change of the measure for a relative change of the parameter
     error: float  # of the derivative
-    method: str
+    method: Differentiation
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,13 @@ class Sensitivities:
 def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
     """A derived parameter counts as if it were set itself; its inputs include their effect through it."""
     graph, binding = solver.graph, solver.binding
-    is_listed = _is_listed(solver)
+    is_listed, adjoint = solver.lists_states, solver.adjoint()
     result = solver.solve([measure])[0]
     if not math.isfinite(result.value):
         raise RelError(f"`{measure.text}` is {result.value} here, so it has no derivatives", measure.span)
     left_out, bending = without_derivative(binding), may_bend(graph, measure)
     names = [name for name in graph.parameters if name not in left_out]
-    exact = _adjoint_slopes(solver, measure) if graph.is_markov and is_listed else None
-    waking = _sleeping_parameters(solver) if is_listed else set()
+    exact = _adjoint_slopes(solver, adjoint, measure) if adjoint else None
     nudged = Differences(solver, measure, result.value, [] if is_listed else [n for n in names if n not in bending])
     slopes, warnings = [], list(result.warnings)
     with progress.task("Differentiating", len(names)) as advance:
@@ -71,11 +71,11 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
                 continue
             value = as_float(binding.values[name])
             slope, error = exact.get(name, (0.0, 0.0)) if exact is not None else (math.nan, math.inf)
-            method = ADJOINT
-            if not _is_sharp(slope, error) or (name in waking and _wakes_a_step(solver, name)):
+            method = Differentiation.ADJOINT
+            if not _is_sharp(slope, error) or (adjoint and adjoint.is_blind_to(name)):
                 other = nudged.slope(name)
                 if not error <= other[1] or _is_sharp(slope, error):
-                    (slope, error), method = other, DIFFERENCES
+                    (slope, error), method = other, Differentiation.DIFFERENCES
             if math.isinf(slope):
                 left_out[name] = _why_not_smooth(measure, slope, slope)
                 continue
@@ -108,32 +108,7 @@ def _is_sharp(slope: float, error: float) -> bool:
     return error <= _AIM * abs(slope) or error < 1e-300
 
 
-def _is_listed(solver: Solver) -> bool:
-    """Whether to list all states, as the adjoint method needs. They are then listed."""
-    if solver.choice.is_small or not solver.choice.is_taken_apart:
-        return bool(solver.space)
-    return overview(solver, counts=False).space is not None
-
-
-def _sleeping_parameters(solver: Solver) -> set[str]:
-    graph, space = solver.graph, solver.space
-    sleeping = [space.rules[rule].weight for rule in set(space.dormant[1].tolist())]
-    sleeping += [switch for switch in graph.switches if solver.binding.exact(switch) is ZERO]
-    return graph.with_sources(parameters_in(*sleeping, *(rule.weight for rule in graph.now_rules)))
-
-
-def _wakes_a_step(solver: Solver, name: str) -> bool:
-    """Whether a rate or a probability that is now 0 depends on the parameter. The adjoint cannot see where it leads."""
-    binding = nudged_binding(solver.binding, name, Fraction(1, 10**30))
-    try:
-        space = Solver(binding).space
-    except RelError:
-        return True
-    starts = (np.count_nonzero(found.initial) for found in (space, solver.space))
-    return len(space.rule) != len(solver.space.rule) or len(set(starts)) > 1
-
-
-def _adjoint_slopes(solver: Solver, measure: Measure) -> dict[str, tuple[float, float]] | None:
+def _adjoint_slopes(solver: Solver, adjoint: Adjoint, measure: Measure) -> dict[str, tuple[float, float]] | None:
     calls = innermost_calls(measure.expression)
     if is_nested(measure.expression) or any(part.uses & TIME for part in walk(*calls)):
         return None
@@ -141,10 +116,10 @@ def _adjoint_slopes(solver: Solver, measure: Measure) -> dict[str, tuple[float, 
     for bits in (256, 1400):
         try:
             with flint.ctx.workprec(bits):
-                found = _Backwards(solver, measure, calls).slopes()
+                found = _Backwards(solver, adjoint, measure, calls).slopes()
         except RelError:
             return None
-        if all(_is_sharp(*pair) for pair in found.values()) or solver.space.size > 200:
+        if all(_is_sharp(*pair) for pair in found.values()) or not adjoint.gains_from_bits:
             break
     return found
 
@@ -152,8 +127,9 @@ def _adjoint_slopes(solver: Solver, measure: Measure) -> dict[str, tuple[float, 
 class _Backwards:
     """The chain rule, from the measure through its primitives and rates back to the parameters."""
 
-    def __init__(self, solver: Solver, measure: Measure, calls: list[Expr]) -> None:
+    def __init__(self, solver: Solver, adjoint: Adjoint, measure: Measure, calls: list[Expr]) -> None:
         self._solver, self._binding, self._measure, self._calls = solver, solver.binding, measure, calls
+        self._adjoint = adjoint
         self._totals: dict[str, Any] = defaultdict(flint.arb)
 
     def _add(self, expression: Expr, weight: Any, values: dict[Expr, Expr] | None = None) -> None:
@@ -169,42 +145,12 @@ class _Backwards:
         for call, result in zip(self._calls, results):
             if not math.isfinite(result.value):
                 raise AccuracyError("a part of the measure is infinite")
-            self._primitive(call, as_float(self._binding.number(replaced(derivative(expression, call), values))))
+            factor = as_float(self._binding.number(replaced(derivative(expression, call), values)))
+            for name, slope in self._adjoint.slopes(call, self._measure.span).items():
+                self._totals[name] += factor * slope
         for name, parameter in reversed(self._solver.graph.parameters.items()):
             if parameter.definition and name in self._totals:
                 self._add(parameter.definition, self._totals[name])
         return {
             name: (0.0 if ball.contains(0) else float(ball), float(ball.rad())) for name, ball in self._totals.items()
         }
-
-    def _primitive(self, call: Expr, factor: float) -> None:
-        question, span = question_of(call), self._measure.span
-        part = self._solver.flat.chain(question.stop, span)
-        space, steps, process = part.space, part.steps, part.process
-        by_initial = space.evaluate(question.head_start).astype(object)
-        if isinstance(process, MarkovProcess):
-            reward = reward_of(space, steps, question.reward, span)
-            if moment := time_of(call):
-                time = float(checked_time(self._binding.exact(call), span))
-                gradient = gradient_in_time(process, reward, question.horizon == "total", time)
-                self._add(moment, factor * gradient.by_time)
-            else:
-                gradient = long_run_gradient(process, reward, question.horizon == "steady")
-            by_initial[steps.states] = gradient.by_initial
-            by_weight = gradient.by_weight
-            if reward.per_step is not None:
-                by_weight = by_weight + gradient.by_reward[steps.source] * reward.per_step
-            rounding, sources = np.broadcast_to(gradient.rounding, len(by_weight)), space.source[steps.kept]
-            for weight, chosen in space.by_expression(lambda rule: rule.weight, space.rule[steps.kept]):
-                for name in parameters_in(weight):
-                    slope = space.evaluate(derivative(weight, param(name)), sources[chosen])
-                    self._totals[name] += factor * (
-                        by_weight[chosen] @ slope + flint.arb(0, float(rounding[chosen] @ np.abs(slope)))
-                    )
-            for name in parameters_in(question.reward):
-                if (changed := derivative(question.reward, param(name))) is not ZERO:
-                    self._totals[name] += factor * (
-                        gradient.by_reward @ process.reward_rate(reward_of(space, steps, changed, span))
-                    )
-        for state, share in space.initial_shares.items():
-            self._add(share, factor * by_initial[state])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from reldsl.analysis.studies.differences import nudged_binding, numbers_behind
+from reldsl.analysis.studies.differences import numbers_behind
 from reldsl.compiler.binding import Binding
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_decimal
 from reldsl.language.expressions.expr import FREE, TIME, parameters_in, walk
@@ -40,7 +40,7 @@ def without_derivative(binding: Binding) -> dict[str, str]:
 def _tips_a_decision(binding: Binding, name: str) -> bool:
     """The side that was not taken is no part of the graph, so no difference would show it."""
     step = (abs(as_decimal(binding.values[name])) or 1) * Fraction(1, 10**30)
-    beside = [nudged_binding(binding, name, sign * step) for sign in (1, -1)]
+    beside = [binding.nudged(name, sign * step) for sign in (1, -1)]
     return any(each.number(test) != binding.number(test) for test in binding.graph.decisions for each in beside)
 
 

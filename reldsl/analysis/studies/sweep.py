@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
 from reldsl import limits, progress
-from reldsl.analysis.backends.batches.batch import MOST_STATES, Batch
-from reldsl.analysis.backends.batches.points import have_fixed_conditions
-from reldsl.analysis.backends.choice import Choice
+from reldsl.analysis.backends.batches.solving import binding_at, points_at_once, solve_points
 from reldsl.analysis.measures import Solver
+from reldsl.analysis.policy import USUAL_POLICY, Policy
 from reldsl.analysis.studies.grid import Grid, with_calendar_corners
 from reldsl.analysis.summary import headline, in_time
 from reldsl.analysis.workers import Map
-from reldsl.compiler.binding import Binding
-from reldsl.compiler.flat.generation import compile_space
-from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import Diagnostic, LimitError, RelError, Source, UsageError
 from reldsl.language import names
 from reldsl.language.builder import build
@@ -27,8 +22,6 @@ from reldsl.language.expressions.arithmetic import as_decimal, show, tidy
 from reldsl.language.expressions.expr import FREE, const, free, replaced, walk
 from reldsl.language.graph import Measure, ModelGraph
 
-_BATCH_NUMBERS = 600_000  # in the array of a batch's rates, which then stays in the cache
-_MODULAR_NUMBERS = 500_000  # points times variables
 _MOST_TIMES = 2_000
 
 
@@ -40,15 +33,14 @@ class Study:
     settings: tuple[tuple[str, str | None], ...]
     measures: tuple[str, ...]
     free_names: tuple[str, ...]  # the varied names that are no parameters
-    tolerance: float = limits.TOLERANCE
-    max_states: int = limits.STATES
-    is_strict: bool = True  # as for a `Solver`
+    policy: Policy = USUAL_POLICY
 
 
 @dataclass
 class SweptPoints:
     points: dict[str, np.ndarray]
     values: np.ndarray  # a row for each measure; NaN where a point failed
+    errors: np.ndarray
     problems: dict[int, list[Diagnostic]] = field(default_factory=dict)  # errors and warnings, by position
 
     def describe(self, position: int) -> str:
@@ -94,8 +86,7 @@ def make_studies(
     graphs: Sequence[ModelGraph],
     varied: Sequence[str],
     measures: Sequence[str],
-    tolerance: float = limits.TOLERANCE,
-    max_states: int = limits.STATES,
+    policy: Policy = USUAL_POLICY,
 ) -> list[tuple[Study, list[Measure]]]:
     """A varied name may be missing from some of the models, but must do something in one."""
     studies, used = [], set[str]()
@@ -114,7 +105,7 @@ def make_studies(
         }
         studies.append(
             (
-                Study(graph.source, tuple(graph.settings.items()), tuple(measures), free_names, tolerance, max_states),
+                Study(graph.source, tuple(graph.settings.items()), tuple(measures), free_names, policy),
                 resolved,
             )
         )
@@ -159,13 +150,7 @@ def _resolved(study: Study, changes: tuple[tuple[str, str], ...] = ()) -> tuple[
 def batch_size(study: Study, varied: Collection[str]) -> int | None:
     """How many values of these parameters to solve at once; None if they go one by one."""
     graph, measures, structural = _resolved(study)
-    if any(name not in structural for name in varied) and have_fixed_conditions([m.expression for m in measures]):
-        with suppress(RelError):  # at fault at the file's own values
-            if space := _small_space(Binding.lenient(graph)):
-                return max(16, _BATCH_NUMBERS // (space.size + 1) ** 2)
-            if graph.is_markov and _is_modular(Binding.lenient(graph)):
-                return max(16, min(2_000, _MODULAR_NUMBERS // len(graph.variables)))
-    return None
+    return points_at_once(graph, measures, study.policy) if any(name not in structural for name in varied) else None
 
 
 def _piece_size(study: Study, grid: Grid) -> int:
@@ -176,17 +161,6 @@ def _piece_size(study: Study, grid: Grid) -> int:
     if grid.axes[-1].name in study.free_names:
         return min(times, _MOST_TIMES)
     return min(8 * times, _MOST_TIMES) if times > 1 else 1
-
-
-def _small_space(binding: Binding) -> StateSpace | None:
-    """None if it is no case for a batch."""
-    with suppress(LimitError):
-        return compile_space(binding, MOST_STATES) if binding.graph.is_markov else None
-    return None
-
-
-def _is_modular(binding: Binding) -> bool:
-    return Choice(binding, limits.TOLERANCE, limits.STATES).is_taken_apart
 
 
 def _groups(points: Mapping[str, np.ndarray], keys: Sequence[str], positions: np.ndarray) -> list[np.ndarray]:
@@ -200,7 +174,7 @@ def _groups(points: Mapping[str, np.ndarray], keys: Sequence[str], positions: np
 def solve_piece(task: tuple[Study, dict[str, np.ndarray]]) -> SweptPoints:
     study, points = task
     count = len(next(iter(points.values())))
-    piece = SweptPoints(points, np.full((len(study.measures), count), np.nan))
+    piece = SweptPoints(points, *np.full((2, len(study.measures), count), np.nan))
     _solve(study, piece, np.arange(count), ())
     return piece
 
@@ -217,51 +191,14 @@ def _solve(study: Study, piece: SweptPoints, positions: np.ndarray, changes: tup
             texts = [(name, _setting(graph, name, float(piece.points[name][group[0]]))) for name in shaping]
             _solve(study, piece, group, (*changes, *texts))
         return
-
-    def binding(position: int) -> Binding:
-        return Binding(graph, changes={name: tidy(as_decimal(piece.points[name][position])) for name in varied})
-
-    expressions, single = [measure.expression for measure in measures], list[int]()
-    while varied and len(positions) > 1 and have_fixed_conditions(expressions):
-        values = {name: piece.points[name][positions] for name in (*varied, *study.free_names)}
-        try:
-            if (space := _small_space(binding(positions[0]))) is None:
-                piece.values[:, positions] = _by_modules(
-                    study, binding(positions[len(positions) // 2]), values, measures
-                )
-                positions = positions[np.isnan(piece.values[:, positions]).any(axis=0)]
-                break
-            batch = Batch(space, values)
-            solved = positions[batch.has_structure]
-            if len(solved):
-                piece.values[:, solved] = batch.solve(expressions, study.tolerance)
-        except RelError:
-            single, positions = [*single, positions[0]], positions[1:]
-            continue
-        is_left = batch.is_sound & ~batch.has_structure
-        is_left[0] = False
-        done = positions[~is_left]
-        single, positions = [*single, *done[np.isnan(piece.values[:, done]).any(axis=0)]], positions[is_left]
-    for group in _groups(piece.points, varied, np.array([*single, *positions], dtype=int)):
-        _solve_one_by_one(
-            piece,
-            Solver(binding(group[0]), study.tolerance, study.max_states, study.is_strict),
-            measures,
-            study.free_names,
-            group,
-        )
-
-
-def _by_modules(
-    study: Study, binding: Binding, values: dict[str, np.ndarray], measures: list[Measure]
-) -> np.ndarray | float:
-    """NaN for the points that must be solved one by one."""
-    with suppress(RelError):
-        if _is_modular(binding):
-            from reldsl.analysis.backends.batches.modular_batch import solve_by_modules
-
-            return solve_by_modules(binding, values, measures, study.tolerance, study.max_states)
-    return np.nan
+    values = {name: piece.points[name][positions] for name in (*varied, *study.free_names)}
+    if varied:
+        together = solve_points(graph, values, measures, study.policy)
+        piece.values[:, positions], piece.errors[:, positions] = together.values, together.errors
+    left = positions[np.isnan(piece.values[:, positions]).any(axis=0)]
+    for group in _groups(piece.points, varied, left):
+        binding = binding_at(graph, {name: piece.points[name] for name in varied}, group[0])
+        _solve_one_by_one(piece, Solver(binding, study.policy), measures, study.free_names, group)
 
 
 def _setting(graph: ModelGraph, name: str, value: float) -> str:
@@ -283,11 +220,8 @@ def _solve_one_by_one(
         try:
             results = solver.solve([cells[key] for key in keys])
         except RelError as error:
-            if (
-                len(keys) > 1
-                and (solver.flat.chains or not solver.choice.is_small)
-                and not isinstance(error, LimitError)
-            ):  # find the cells at fault, and keep the rest
+            is_local = len(keys) > 1 and not isinstance(error, LimitError) and not _is_at_fault(solver)
+            if is_local:  # find the cells at fault, and keep the rest
                 fill(keys[: len(keys) // 2])
                 fill(keys[len(keys) // 2 :])
             else:
@@ -295,16 +229,25 @@ def _solve_one_by_one(
                 piece.values[tuple(zip(*keys))] = np.nan
             return
         for key, result in zip(keys, results):
-            piece.values[key] = result.value
+            piece.values[key], piece.errors[key] = result.value, result.error
             if of_the_point := [found for found in result.warnings if found not in result.measure.warnings]:
                 piece.problems.setdefault(key[1], []).extend(of_the_point)
 
     fill(sorted(cells))
 
 
+def _is_at_fault(solver: Solver) -> bool:
+    """Whether the model itself is, whatever the measure. Only a small one is looked at."""
+    try:
+        return solver.is_small and not solver.space
+    except RelError:
+        return True
+
+
 def gathered(pieces: Sequence[SweptPoints]) -> SweptPoints:
     points = {name: np.concatenate([piece.points[name] for piece in pieces]) for name in pieces[0].points}
-    whole, start = SweptPoints(points, np.concatenate([piece.values for piece in pieces], axis=1)), 0
+    values, errors = np.hstack([piece.values for piece in pieces]), np.hstack([piece.errors for piece in pieces])
+    whole, start = SweptPoints(points, values, errors), 0
     for piece in pieces:
         whole.problems |= {start + position: found for position, found in piece.problems.items()}
         start += piece.values.shape[1]

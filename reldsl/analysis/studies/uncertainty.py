@@ -74,7 +74,7 @@ def spreads_of(
     if not measures:
         raise UsageError("this model has no measures", hint="name one, as in `-m 'steady(A)'`")
     solver.solve(measures)  # a fault at the means is no fault of a sample
-    [(study, _)] = make_studies([binding.graph], uncertain, texts, _TOLERANCE, solver.max_states)
+    [(study, _)] = make_studies([binding.graph], uncertain, texts, replace(solver.policy, tolerance=_TOLERANCE))
     room = min(limits.SAMPLES, _MOST_NUMBERS // (len(uncertain) + len(measures)))
     if seed < 0 or (samples is not None and not _FEWEST <= samples <= room):
         raise UsageError(
@@ -122,7 +122,7 @@ def _by_stand_in(points: dict[str, np.ndarray], solve: Solve, most: int) -> tupl
 
     is_sound = all(np.isfinite(own).all() for own in points.values())
     found = stand_in.predicted(points, solved_at, most) if is_sound else None
-    return found and (SweptPoints(points, found[0]), found[1])
+    return found and (SweptPoints(points, found[0], found[1][:, None] * np.abs(found[0])), found[1])
 
 
 def _doubts(found: list[Spread], is_chosen: bool) -> list[Diagnostic]:

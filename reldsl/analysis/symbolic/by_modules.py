@@ -10,6 +10,7 @@ from reldsl import limits
 from reldsl.analysis.backends.modular.expectation import Expectation, require_own_steps
 from reldsl.analysis.backends.modular.network import Junction, Law, Network
 from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver, Reading
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question, question_of
 from reldsl.analysis.symbolic.symbols import too_many_states
 from reldsl.compiler.binding import Binding
@@ -29,7 +30,7 @@ class Polynomials:
     def __init__(self, graph: ModelGraph, symbols: Collection[str], span: Span) -> None:
         def make_piece(part: ModelGraph) -> ModuleSolver:
             return ModuleSolver(
-                Binding(part, set(symbols) & part.parameters.keys()), limits.TOLERANCE, limits.FORMULA_STATES
+                Binding(part, set(symbols) & part.parameters.keys()), Policy(max_states=limits.FORMULA_STATES)
             )
 
         self.dependencies, self._span = Dependencies(Binding(graph, symbols), symbols), span

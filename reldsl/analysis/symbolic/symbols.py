@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from reldsl import limits
 from reldsl.analysis.backends.reduced import Reduced
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.symbolic.field import is_rational_step
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.generation import compile_space
@@ -82,7 +83,7 @@ def too_many_states(most: int = limits.FORMULA_STATES) -> LimitError:
 def _listed(binding: Binding, most: int, stop: Expr, question: Sequence[Expr] | None) -> StateSpace:
     if question is None:
         return compile_space(binding, most, stop)
-    space = Reduced(binding, limits.TOLERANCE, most, counted_from=1).listing(question, stop).chain.space
+    space = Reduced(binding, Policy(max_states=most), counted_from=1).listing(question, stop).chain.space
     if space.lost.any():
         raise too_many_states(most)
     return space

@@ -12,12 +12,13 @@ import numpy as np
 from reldsl.analysis.importance.ranking import importance
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import overview
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.studies.curves import curves_in_time
 from reldsl.analysis.studies.sensitivity import sensitivities
 from reldsl.analysis.summary import built_in, main_measures, summarise, varying_measures
 from reldsl.analysis.symbolic.formulas import Options, closed_form
 from reldsl.compiler.binding import Binding
-from reldsl.errors import RelError
+from reldsl.errors import LimitError, RelError
 from reldsl.language.graph import ModelGraph
 from reldsl.render.diagrams.drawing import draw
 from reldsl.render.diagrams.style import Style
@@ -34,7 +35,7 @@ from reldsl.render.tables.estimates import sensitivity_table
 from reldsl.render.tables.importance import cut_tables, rank_table
 from reldsl.render.tables.spreads import about_samples, spread_table
 from reldsl.render.tables.table import Table
-from reldsl.solvers.accuracy import LIKELIEST
+from reldsl.solvers.accuracy import Exactness
 
 _MOST_TIMED_MODULES = 6  # with general delays or a calendar, for sensitivities
 _MOST_RANKED = 20  # parts
@@ -61,8 +62,8 @@ def _embedded(svg: bytes) -> str:
 class Report:
     def __init__(self, graph: ModelGraph, until: float | None, max_states: int, style: Style | None = None) -> None:
         self._graph, self._until, self._style = graph, until, style or Style()
-        self._solver, lenient = Solver(Binding(graph), max_states=max_states), Binding.lenient(graph)
-        self.overview = overview(Solver(lenient, max_states=max_states) if lenient.symbols else self._solver)
+        self._solver, lenient = Solver(Binding(graph), Policy(max_states=max_states)), Binding.lenient(graph)
+        self.overview = overview(Solver(lenient, Policy(max_states=max_states)) if lenient.symbols else self._solver)
         self.warnings = [*graph.slips, *self.overview.warnings]
         self._results: list[Result] = []
 
@@ -102,12 +103,12 @@ class Report:
         if space is None or space.size > (_MOST_LISTED_OF_PARTS if self._graph.part_count else _MOST_LISTED):
             section.notes += results.structure(space) if space else []
             raise RelError(f"the table, which would have {f'{space.size:,}' if space else 'too many'} rows")
-        shares = None if space.binding.symbols or self._graph.ageing_lines else self._solver.flat.steady_state()
+        shares = None if space.binding.symbols or self._graph.ageing_lines else self._solver.steady_state()
         section.tables.append(("", results.state_table(space, shares)))
 
     def _require_modest_size(self, command: str) -> None:
         size = self.overview.space.size if self.overview.space else 0
-        if size > _MOST_ANALYSED or any(LIKELIEST in result.method for result in self._results):
+        if size > _MOST_ANALYSED or any(result.exactness is not Exactness.EXACT for result in self._results):
             raise RelError(f"on so many states this takes long; `reldsl {command}` does it on request")
 
     def _importance(self, section: Section) -> None:
@@ -162,8 +163,8 @@ class Report:
                     self._graph, built_in(self._graph, name), Options(shortest=True, most_terms=2_000, seconds=3)
                 )
             except RelError as error:
-                is_large = "limit" in error.message
-                section.notes.append(f"Left out, {name}: {'its formula is too long' if is_large else error.message}.")
+                reason = "its formula is too long" if isinstance(error, LimitError) else error.message
+                section.notes.append(f"Left out, {name}: {reason}.")
                 continue
             if size(formula.expression) > _LONGEST_FORMULA or has_integral(formula):
                 section.notes.append(f"Left out, {name}: its formula is not short; `reldsl formula` prints it.")

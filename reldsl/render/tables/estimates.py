@@ -13,7 +13,7 @@ from reldsl.render.tables.table import Cell, Table, number, quantity, render, to
 
 if TYPE_CHECKING:
     from reldsl.analysis.simulation.study import Outcome, Settings
-    from reldsl.analysis.studies.sensitivity import Sensitivities
+    from reldsl.analysis.studies.sensitivity import Differentiation, Sensitivities
 
 
 def write_simulation(
@@ -58,13 +58,13 @@ def sensitivity_table(graph: ModelGraph, found: Sensitivities) -> Table:
         scale = units.scale(parameter.time_power, graph.unit, parameter.unit)
         value, derivative = slope.value / scale.size, slope.derivative * scale.size
         error = f"{slope.error * scale.size:.0e}" if _is_rough(found) else ""
-        rows.append([slope.parameter, value, scale.symbol, derivative, slope.elasticity, slope.method, error])
+        rows.append([slope.parameter, value, scale.symbol, derivative, slope.elasticity, slope.method.value, error])
     header = ["parameter", "value", "unit", "derivative", "elasticity", "method", "error"]
     return Table(header, rows, digits=8).without_empty_columns() if rows else Table(header, [])
 
 
 def _is_rough(found: Sensitivities) -> bool:
-    return any(slope.method != "adjoint" for slope in found.slopes)
+    return any(slope.method is not Differentiation.ADJOINT for slope in found.slopes)
 
 
 def write_sensitivities(graph: ModelGraph, results: Sequence[Sensitivities], form: Format) -> str:

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import RelError
-from reldsl.solvers.accuracy import TINY, Curve, Estimate
+from reldsl.solvers.accuracy import GRAPH_SEARCH, TINY, Curve, Estimate, Method
 from reldsl.solvers.ageing.march import March, Readings, System
 from reldsl.solvers.moments import Moments
 from reldsl.solvers.reachability import closed_classes, reachable
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Reward
 
-_METHOD = "Radau collocation in time"
 _AIM = 1e-7
+_METHOD = Method("Radau collocation in time", _AIM)
 _FIRST_FLOOR = 1e-6
 _NEGLIGIBLE = 1e-18  # far below any tolerance, since a rare state may have a much longer life
 _LATEST = 1e50  # times the time of the first steps
@@ -61,7 +61,7 @@ class AgeingProcess:
                 floor = min(march.floor, float(np.nan_to_num(wanted / found.floors, nan=1)[is_rough].min()) / 100)
             march = March(self.system, rewards, self._tolerance, max(floor, TINY))
         self._marches[key] = march
-        return Curve(found.values, self._errors(found, march), _METHOD, _AIM)
+        return Curve(found.values, self._errors(found, march), _METHOD)
 
     def _errors(self, found: Readings, march: March) -> np.ndarray:
         unresolved = (self._tolerance * march.floor + march.doubt) * found.floors
@@ -76,7 +76,7 @@ class AgeingProcess:
         march, can_stop = self._to_the_end(stopping)
         has_ended = march.shares[can_stop].sum() <= _NEGLIGIBLE
         value = float(march.shares[~can_stop if has_ended else slice(None)].sum())
-        return Estimate(value, (10 * self._tolerance + march.doubt) * value, _METHOD, aim=_AIM)
+        return Estimate(value, (10 * self._tolerance + march.doubt) * value, _METHOD)
 
     def distribution(self) -> np.ndarray:
         raise self._no_long_run
@@ -85,7 +85,7 @@ class AgeingProcess:
         steps, note = self._steps, "the goal may never be reached"
         for states in closed_classes(steps.rates(), steps.out_of_each(steps.target == STOPPED)):
             if reward.per_step is None and abs(np.sign(reward.per_time[states]).mean()) == 1:
-                return Estimate(math.inf * reward.per_time[states[0]], 0.0, "graph search", note)
+                return Estimate(math.inf * reward.per_time[states[0]], 0.0, GRAPH_SEARCH, note)
         march, _ = self._to_the_end(reward)
         value, size, _ = march.earned
         error = (5 * self._tolerance + march.doubt) * size
@@ -99,7 +99,7 @@ class AgeingProcess:
                 return Estimate(math.inf * gain, 0.0, _METHOD, note)
             rest = later / (earlier - later) if earlier > later else 0.0
             value, error = totals[-1][0] + gain * rest, error + later * rest / 1000
-        return Estimate(float(value), float(error), _METHOD, aim=_AIM)
+        return Estimate(float(value), float(error), _METHOD)
 
     def _to_the_end(self, reward: Reward) -> tuple[March, np.ndarray]:
         """Until nothing is left in the states that can still earn. Gives the mask of those too."""

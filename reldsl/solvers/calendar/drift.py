@@ -15,12 +15,12 @@ from fractions import Fraction
 import numpy as np
 
 from reldsl.errors import AccuracyError, Declined
-from reldsl.solvers.accuracy import Estimate
+from reldsl.solvers.accuracy import Estimate, Method
 from reldsl.solvers.calendar.process import CalendarProcess
 from reldsl.solvers.calendar.schedule import NEVER, Appointment, common_tick, in_step
 from reldsl.solvers.steps import Reward, Steps
 
-_METHOD = "average over the drift between two periods"
+_METHOD = Method("average over the drift between two periods")
 _AIM = 1e-6
 _FIRST_TURNS = 200  # of the slow lines, which are followed as they are
 _MOST_TICKS = 48  # in a period, for the offsets between staggered lines to count as whole ticks
@@ -168,4 +168,4 @@ class _Tail:
             change = (
                 math.inf if math.isnan(earlier) else max(abs(value - earlier), change / 100 if change < math.inf else 0)
             )
-        return Estimate(value, change / 2 + found[-1].error, _METHOD, aim=10 * _AIM)
+        return Estimate(value, change / 2 + found[-1].error, replace(_METHOD, aim=10 * _AIM))

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from reldsl.solvers.accuracy import ROUNDING, Curve, Estimate
+from reldsl.solvers.accuracy import ROUNDING, Curve, Estimate, Method, join_methods
 from reldsl.solvers.calendar.firing import firing
 from reldsl.solvers.calendar.schedule import Appointment, by_last_instant, common_period
 from reldsl.solvers.calendar.stretches import Stretch, Walk
@@ -25,7 +25,7 @@ from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Reward, Steps
 from reldsl.solvers.transient import squaring
 
 DENSE_STATES = 2_000
-_METHOD = "calendar steps with scaling and squaring"
+_METHOD = Method("calendar steps with scaling and squaring")
 _ERROR = 100 * ROUNDING
 
 
@@ -75,11 +75,11 @@ class CalendarProcess:
 
     def steady(self, reward: Reward) -> Estimate:
         _, chain, rates = self._for_ever([reward])
-        return _marked(chain.steady(rates[:, 0]) if chain else Estimate(0.0, 0.0, ""), 0.0)
+        return _marked(chain.steady(rates[:, 0]) if chain else Estimate(0.0, 0.0), 0.0)
 
     def accumulated(self, reward: Reward) -> Estimate:
         earned, chain, rates = self._for_ever([reward])
-        return _marked(chain.accumulated(rates[:, 0]) if chain else Estimate(0.0, 0.0, ""), float(earned[0]))
+        return _marked(chain.accumulated(rates[:, 0]) if chain else Estimate(0.0, 0.0), float(earned[0]))
 
     def distribution(self) -> np.ndarray:
         _, chain, rates = self._for_ever([Reward(row) for row in np.eye(self._steps.size)])
@@ -141,4 +141,4 @@ def _marked(estimate: Estimate, earlier: float) -> Estimate:
     """Adds what was earned before the calendar settled, and this method's name and error."""
     value = estimate.value + earlier
     error = estimate.error + (_ERROR * abs(value) if np.isfinite(value) else 0)
-    return replace(estimate, value=value, error=error, method=f"{_METHOD}; {estimate.method}".strip("; "))
+    return replace(estimate, value=value, error=error, method=join_methods(_METHOD, estimate.method))

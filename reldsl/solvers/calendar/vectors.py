@@ -18,7 +18,7 @@ from scipy import sparse
 
 from reldsl import progress
 from reldsl.errors import AccuracyError, Declined
-from reldsl.solvers.accuracy import TINY, Curve, Estimate, join_methods
+from reldsl.solvers.accuracy import GRAPH_SEARCH, TINY, Curve, Estimate, Method, join_methods
 from reldsl.solvers.calendar.firing import Firing, firing
 from reldsl.solvers.calendar.schedule import Appointment, by_last_instant, common_period, due_at, instants
 from reldsl.solvers.longrun.averages import EmbeddedChain
@@ -28,7 +28,7 @@ from reldsl.solvers.reachability import closed_classes, reachable
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Reward, Steps
 from reldsl.solvers.transient.uniformisation import poisson, steps_for
 
-_METHOD = "calendar steps with uniformisation"
+_METHOD = Method("calendar steps with uniformisation")
 _ERROR = 1e-11
 _STILL = 1e-13  # a relative change
 _SIMULATE = "use `reldsl simulate`"
@@ -206,7 +206,7 @@ class LargeCalendar:
 
     def steady(self, reward: Reward) -> Estimate:
         if not self._closed:
-            return Estimate(0.0, 0.0, "graph search")
+            return Estimate(0.0, 0.0, GRAPH_SEARCH)
         if not self._period:
             return self._after_the_last.steady(self._between.reward_rate(reward))
         earlier, value = (self._earned(cycle, reward) / float(self._period) for cycle in self._limits)
@@ -226,9 +226,7 @@ class LargeCalendar:
         if reward.per_step is not None and reward.per_step[is_over[self._steps.source]].any():
             raise Declined("a count that may go on for ever has no solution here for so many states", hint=_SIMULATE)
         if signs := set(np.sign(reward.per_time[is_over]).tolist()) - {0}:
-            return Estimate(
-                sum(math.inf * sign for sign in signs), 0.0, "graph search", "the goal may never be reached"
-            )
+            return Estimate(sum(math.inf * sign for sign in signs), 0.0, GRAPH_SEARCH, "the goal may never be reached")
         start = start * ~is_over
         if not start.any():
             return Estimate(earned, _ERROR * abs(earned), _METHOD)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reldsl.errors import Declined
+from reldsl.errors import Inapplicable
 
 _MOST_NUMBERS = 20_000_000  # in one array
 _MOST_PAIRS = 30_000_000
@@ -93,7 +93,7 @@ class Diagram:
             nonlocal spent
             spent += before.size
             if spent > _MOST_PAIRS or frequency.size > 5 * _MOST_NUMBERS:
-                raise Declined("the decision diagram is too large to count its changes")
+                raise Inapplicable("the decision diagram is too large to count its changes")
             apart = before != after
             pairs = Changes(before[apart], after[apart], np.broadcast_to(frequency, (*before.shape, *batch))[apart])
             next_level = np.minimum(level[pairs.before], level[pairs.after])

@@ -17,15 +17,14 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from reldsl import limits, progress
-from reldsl.solvers.accuracy import Curve
+from reldsl.solvers.accuracy import Curve, Method
 from reldsl.solvers.ageing.collocation import FROM_START, ORDER, POINTS, SLOPES, TO_SERIES, WEIGHTS
 from reldsl.solvers.calendar.schedule import common_tick
 from reldsl.solvers.delays.epochs import Epochs
 from reldsl.solvers.delays.exponentials import MOST_NUMBERS
 from reldsl.solvers.transient import squaring
 
-_METHOD = "fixed delays by the method of steps"
-_AIM = 1e-7
+_METHOD = Method("fixed delays by the method of steps", aim=1e-7)
 _DENSE_STATES = 24
 _PACE = 3.0  # the fastest rate, times the length of the first panel
 
@@ -61,7 +60,7 @@ class Lattice:
         (rough, _), (values, noise) = (self._solved(amounts, cumulative, times, fineness) for fineness in (1, 2))
         errors = np.abs(values - rough) + noise
         is_nil = (np.abs(values) <= errors) & (errors < 1e-9)
-        return Curve(np.where(is_nil, 0, values), errors, _METHOD, _AIM)
+        return Curve(np.where(is_nil, 0, values), errors, _METHOD)
 
     def _link(self) -> None:
         """The matrices that act on a column of states, or of channels."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reldsl.solvers.accuracy import Curve
+from reldsl.solvers.accuracy import Curve, Method
 from reldsl.solvers.delays.epochs import Epochs
 
 _ERROR = 1e-13
@@ -34,5 +34,5 @@ def curve_of_one_life(epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarra
     values = shares @ amounts[:size] + np.outer(ended, firing)
     sizes = shares @ np.abs(amounts[:size]) + np.outer(ended, np.abs(firing))
     return Curve(
-        values, _ERROR * sizes * (1 - np.log(np.clip(running, 1e-300, 1)))[:, None], "the delay's distribution"
+        values, _ERROR * sizes * (1 - np.log(np.clip(running, 1e-300, 1)))[:, None], Method("the delay's distribution")
     )

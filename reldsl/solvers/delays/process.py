@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import AccuracyError
-from reldsl.solvers.accuracy import Curve, Estimate, join_methods
 from reldsl.solvers.delays.delay import Delay
+from reldsl.solvers.accuracy import Curve, Estimate, Method, join_methods
 from reldsl.solvers.delays.epochs import Epochs
 from reldsl.solvers.delays.one_life import curve_of_one_life
 from reldsl.solvers.delays.renewal import QUADRATURE_ERROR, curve_by_transforms
@@ -58,7 +58,9 @@ class RegenerativeProcess:
         found = solve(self._usage_rates @ amounts)
         size = solve(self._usage_rates @ np.abs(amounts)).value if (amounts < 0).any() else found.value
         error = found.error + (QUADRATURE_ERROR * size if math.isfinite(size) else 0)
-        return replace(found, error=error, method=f"regeneration points by quadrature; {found.method}")
+        return replace(
+            found, error=error, method=join_methods(Method("regeneration points by quadrature"), found.method)
+        )
 
     def steady(self, reward: Reward) -> Estimate:
         return self._long_run_value(reward, True)
@@ -75,7 +77,7 @@ class RegenerativeProcess:
         if best:
             return best
         shape = (len(moments.times), len(rewards))
-        best, rows, failure = Curve(np.zeros(shape), np.full(shape, np.inf), ""), np.full(shape[0], True), None
+        best, rows, failure = Curve(np.zeros(shape), np.full(shape, np.inf)), np.full(shape[0], True), None
         for method in self._methods(float(moments.times.max()), moments):
             try:
                 best = _best_of(best, rows, method(amounts, cumulative, moments.times[rows]))
@@ -83,10 +85,10 @@ class RegenerativeProcess:
                 failure = error
                 continue
             sizes = np.abs(best.values).max(axis=0) if moments.offsets.any() else np.abs(best.values)  # an integral's
-            rows = (best.errors > best.aim * np.maximum(sizes, moments.floor)).any(axis=1)
+            rows = (best.errors > best.method.aim * np.maximum(sizes, moments.floor)).any(axis=1)
             if not rows.any():
                 break
-        if failure and not best.method:
+        if failure and not best.method.name:
             raise failure
         return best
 
@@ -112,11 +114,11 @@ class RegenerativeProcess:
 
 def _best_of(first: Curve, rows: np.ndarray, second: Curve) -> Curve:
     """The second is of these rows alone."""
-    is_better = (second.errors < first.errors[rows]) | (not first.method)
+    is_better = (second.errors < first.errors[rows]) | (not first.method.name)
     if not is_better.any():
         return first
     values, errors = first.values.copy(), first.errors.copy()
     values[rows] = np.where(is_better, second.values, values[rows])
     errors[rows] = np.where(is_better, second.errors, errors[rows])
     method = second.method if is_better.all() and rows.all() else join_methods(first.method, second.method)
-    return Curve(values, errors, method, max(first.aim, second.aim) if first.method else second.aim)
+    return Curve(values, errors, method)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import AccuracyError
-from reldsl.solvers.accuracy import TINY, Curve
+from reldsl.solvers.accuracy import TINY, Curve, Method
 from reldsl.solvers.delays.epochs import Epochs
 from reldsl.solvers.delays.exponentials import MOST_NUMBERS, SIMULATE, TOO_LARGE
 from reldsl.solvers.delays.fourier import Contour, Inversion
@@ -66,7 +66,7 @@ def curve_by_transforms(
     # Only corners make a value exactly 0 at some times. Otherwise 0 stands for what is too small to find.
     nil = 1e-9 if any(delay.corners for delay in epochs.used_delays) else 1e-30
     values[(np.abs(values) <= errors) & (errors < nil)] = 0
-    return Curve(values, errors, "regeneration points by quadrature; Laplace inversion", _AIM)
+    return Curve(values, errors, Method("regeneration points by quadrature; Laplace inversion", _AIM))
 
 
 def _size_in_a_sum(sizes: np.ndarray, times: np.ndarray, first_end: float) -> np.ndarray:
@@ -196,10 +196,13 @@ def _by_factors(
     n, count = diagonal.shape
     result = np.full_like(diagonal, np.nan)
     if n <= _FEW_POINTS:
-        systems = np.zeros((count, n, n), dtype=complex)
-        systems[:, pattern[1], pattern[0]], systems[:, range(n), range(n)] = -kernel.T, diagonal.T
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.solve(systems, inflow.T[..., None])[..., 0].T
+        systems = np.zeros((n, n + 1, count), dtype=complex)
+        systems[pattern[::-1]], systems[range(n), range(n)], systems[:, n] = -kernel, diagonal, inflow
+        for pivot in range(n):  # in order, as below: another pivot would lose the digits of small entries
+            row = systems[pivot] / systems[pivot, pivot]
+            systems -= systems[:, [pivot]] * row
+            systems[pivot] = row
+        return systems[:, n]
     where = tuple(np.append(ends, np.arange(n)) for ends in pattern[::-1])
     for column in range(count):
         from scipy.sparse.linalg import splu

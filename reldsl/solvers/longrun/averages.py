@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from reldsl.solvers.accuracy import Estimate, join_methods
+from reldsl.solvers.accuracy import GRAPH_SEARCH, Estimate, Method, join_methods
 from reldsl.solvers.longrun.balance import Balance
 from reldsl.solvers.reachability import closed_classes, reachable, restrict
 
@@ -45,9 +45,9 @@ class LongRun:
 
     def _average(self, number: int, reward: np.ndarray) -> Estimate:
         own = reward if len(self.classes[number]) == len(reward) else reward[self.classes[number]]
-        return self._stationary(number).expect(own) if np.ptp(own) > 0 else Estimate(float(own[0]), 0.0, "")
+        return self._stationary(number).expect(own) if np.ptp(own) > 0 else Estimate(float(own[0]), 0.0)
 
-    def _gains(self, reward: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
+    def _gains(self, reward: np.ndarray) -> tuple[np.ndarray, np.ndarray, Method]:
         """In each closed state the average of its class, and the error of that; 0 elsewhere."""
         gains = np.where(self._closed, reward, 0)
         errors = np.zeros(len(reward))
@@ -63,7 +63,7 @@ class LongRun:
         """The average per unit of time. What has leaked away counts as 0."""
         if self._ends_in_one_class:
             found = self._average(0, reward)
-            return Estimate(float(self.initial.sum()) * found.value, found.error, found.method or "graph search")
+            return Estimate(float(self.initial.sum()) * found.value, found.error, _named(found.method))
         gains, errors, method = self._gains(reward)
         value, error = float(self.initial @ gains), float(self.initial @ errors)
         if len(self.transient) and gains.any():
@@ -72,7 +72,7 @@ class LongRun:
             value += later.value
             error = error + later.error + spread
             method = join_methods(method, later.method)
-        return Estimate(value, error, method or "graph search")
+        return Estimate(value, error, _named(method))
 
     def accumulated(self, reward: np.ndarray) -> Estimate:
         """The total over all time: infinite if a closed class earns, and NaN if the sign of that is not clear."""
@@ -88,9 +88,9 @@ class LongRun:
                 value = -math.inf
             else:
                 value = math.nan
-            return Estimate(value, 0.0, "graph search", "the goal may never be reached")
+            return Estimate(value, 0.0, GRAPH_SEARCH, "the goal may never be reached")
         if not reward[self.transient].any():
-            return Estimate(0.0, 0.0, "graph search")
+            return Estimate(0.0, 0.0, GRAPH_SEARCH)
         return self._passage.expect(reward[self.transient])
 
     def likeliest_state(self) -> int:
@@ -140,3 +140,7 @@ class EmbeddedChain:
         shares = np.zeros(self._size)
         shares[self._live] = self._chain.distribution()
         return shares
+
+
+def _named(method: Method) -> Method:
+    return method if method.name else GRAPH_SEARCH

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from reldsl import progress
 from reldsl.errors import AccuracyError
-from reldsl.solvers.accuracy import ROUNDING, TINY, Estimate
+from reldsl.solvers.accuracy import ROUNDING, TINY, Estimate, Method
 from reldsl.solvers.longrun import elimination, gth
 from reldsl.solvers.longrun.aggregation import FLOOR, dot
 from reldsl.solvers.longrun.iteration import Iteration, Run
@@ -46,7 +46,7 @@ class Balance:
         self._factors: elimination.Factors | None = None
         self._budget = _FIRST_BUDGET * rates.nnz + 1e7  # multiplications that an elimination may take
         self._spent = 0.0  # on iterating
-        self.method = "GTH elimination"
+        self.method = Method("GTH elimination")
         if len(leak) <= DENSE_STATES:
             dense = rates.toarray()
             self._exact = gth.occupancy(dense, leak, inflow) if leak.any() else gth.stationary(dense)
@@ -54,7 +54,7 @@ class Balance:
             self._exact = None
             self._eliminate()
         if self._exact is None:
-            self.method = "Gauss-Seidel with aggregation"
+            self.method = Method("Gauss-Seidel with aggregation")
             self._iteration = Iteration(rates, leak)
             first = self._iteration.start(inflow)
             self._runs = [first, first.scattered()]
@@ -71,7 +71,7 @@ class Balance:
             if np.isfinite(x).all() and x.max() < 1e300:
                 self._exact = x if self._leak.any() else x / x.sum()
                 self._factors = factors
-                self.method = "sparse GTH elimination"
+                self.method = Method("sparse GTH elimination")
                 return
             if self._leak.any():
                 raise AccuracyError("a mean time of this model is past the limit of 1e308")

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from reldsl import progress
-from reldsl.solvers.accuracy import TINY, Curve
+from reldsl.solvers.accuracy import NO_METHOD, TINY, Curve, Method, join_methods
 from reldsl.solvers.longrun.balance import Balance
 
 _MOST_VECTORS = 70
@@ -37,14 +37,14 @@ def shift_and_invert(
     """
     values, errors = np.empty((2, len(times), len(rewards)))
     waiting = np.ones(len(times), dtype=bool)
-    method = ""
+    method = NO_METHOD
     while waiting.any():
         group = waiting & (times * _SPAN >= times[waiting].max())
         shift = float(np.sqrt(times[group].min() * times[group].max())) / 12
         resolvent = Balance(rates, leak + 1 / shift, initial / shift, max(tolerance / 30, 1e-13))
         values[group], errors[group] = _arnoldi(resolvent, shift, initial, rewards, cumulative, times[group], tolerance)
         waiting &= ~group
-        method = f"shift-and-invert Krylov; {resolvent.method}"
+        method = join_methods(Method("shift-and-invert Krylov"), resolvent.method)
     return Curve(values, errors, method)
 
 

@@ -20,7 +20,7 @@ from scipy import sparse
 
 from reldsl import progress
 from reldsl.kernels.jit import Kernel
-from reldsl.solvers.accuracy import ROUNDING, TINY, Curve
+from reldsl.solvers.accuracy import ROUNDING, TINY, Curve, Method
 
 _STRIDE = 32  # steps, after which what is too small to matter is set to 0
 
@@ -73,7 +73,7 @@ def uniformise(
             cut[row] = largest * np.where(cumulative, held[count:].sum(), at[count:].sum())
         if (cut <= tolerance * scales / 2).all():
             break
-    return Curve(values, cut + scales * (ROUNDING + count * 2e-16), "uniformisation")
+    return Curve(values, cut + scales * (ROUNDING + count * 2e-16), Method("uniformisation"))
 
 
 def _stride(jump: sparse.csr_array, watched: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import pytest
 import reldsl
 from reldsl.analysis.backends import reduced
 from reldsl.analysis.measures import Solver
+from reldsl.analysis.policy import Policy
 from reldsl.compiler.binding import Binding
 
 MEASURES = ["unavailability", "unavailability(50)", "unreliability(1000)", "downtime(100)", "mttf", "failure_frequency"]
@@ -29,7 +30,7 @@ def test_the_true_error_is_within_the_reported_one(seed, tolerance, monkeypatch)
     measures = [graph.measure(text) for text in MEASURES]
     whole = Solver(Binding(graph)).solve(measures)
     monkeypatch.setattr(reduced, "TRIAL_STATES", 10)
-    for found, exact in zip(Solver(Binding(graph), tolerance, max_states=5_000).solve(measures), whole):
+    for found, exact in zip(Solver(Binding(graph), Policy(tolerance, max_states=5_000)).solve(measures), whole):
         assert "likeliest" in found.method or found.measure.text in ("mttf", "unreliability(1000)")
         assert abs(found.value - exact.value) <= found.error + exact.error, found.measure.text
         assert found.warnings or found.error <= 10 * tolerance * found.value

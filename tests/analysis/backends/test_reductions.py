@@ -9,6 +9,7 @@ from reldsl.analysis.backends import choice, reduced
 from reldsl.analysis.backends.modular import gates
 from reldsl.analysis.measures import Solver
 from reldsl.analysis.overview import overview
+from reldsl.analysis.policy import Policy
 from reldsl.compiler.binding import Binding
 from tests.random_plants import random_plant
 
@@ -23,7 +24,9 @@ def forced(monkeypatch):
         found = []
         for by_modules in (True, False):
             monkeypatch.setattr(choice.Choice, "prefers_modules", lambda *_, chosen=by_modules: chosen)
-            found.append(Solver(Binding(graph), is_strict=False).solve([graph.measure(each) for each in measures]))
+            found.append(
+                Solver(Binding(graph), Policy(is_strict=False)).solve([graph.measure(each) for each in measures])
+            )
         return found
 
     return both

@@ -13,7 +13,7 @@ from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.rounding import Bounded
 from reldsl.language.expressions.expr import ONE, STATE, Expr
 from reldsl.language.expressions.rewards import split_flows, time_of
-from reldsl.solvers.accuracy import ROUNDING
+from reldsl.solvers.accuracy import ROUNDING, Curve
 from reldsl.solvers.longrun import gth
 from reldsl.solvers.reachability import closed_classes
 from reldsl.solvers.steps import STOPPED, Reward, Steps
@@ -57,7 +57,7 @@ class Batch:
                 is_sound &= (np.abs(evaluate(expression, space, sources[steps]) - 1) <= PROBABILITY_SLACK).all(axis=0)
         return weights, np.asarray(is_sound)
 
-    def solve(self, measures: Sequence[Expr], tolerance: float) -> np.ndarray:
+    def solve(self, measures: Sequence[Expr], tolerance: float) -> Curve:
         """A row for each measure."""
         curves: dict[Question, dict[Expr, float]] = {}
         for call in innermost_calls(*measures):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,7 @@ from reldsl.analysis.backends.batches.points import Points
 from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.solver import ModularBackend
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question, question_of
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.floats.rounding import Bounded
@@ -29,8 +31,8 @@ _MOST_TIMES = 300
 
 
 def solve_by_modules(
-    binding: Binding, values: Mapping[str, np.ndarray], measures: Sequence[Measure], tolerance: float, max_states: int
-) -> np.ndarray:
+    binding: Binding, values: Mapping[str, np.ndarray], measures: Sequence[Measure], policy: Policy
+) -> Curve:
     """A row for each measure, with NaN at the points that are left to the caller. The binding is that of one point.
 
     Raises `Declined` unless each module that varies is a small Markov chain.
@@ -42,13 +44,9 @@ def solve_by_modules(
     def make_piece(part: ModelGraph) -> ModuleSolver:
         own = {name: values[name] for name in varied if name in part.parameters}
         bound = Binding(part, changes={name: binding.values[name] for name in own})
-        return (
-            _VaryingPiece(bound, tolerance, max_states, own, is_solved)
-            if own
-            else ModuleSolver(bound, tolerance, max_states)
-        )
+        return _VaryingPiece(bound, policy, own, is_solved) if own else ModuleSolver(bound, policy)
 
-    modular = ModularBackend(Modules(Dependencies(binding, varied), make_piece, tolerance))
+    modular = ModularBackend(Modules(Dependencies(binding, varied), make_piece, policy.tolerance))
 
     def primitive(call: Expr) -> Bounded:
         question, moment = question_of(call), time_of(call)
@@ -60,17 +58,15 @@ def solve_by_modules(
         cells, shape = (rows, np.arange(points.count)), (len(times), points.count)
         return np.broadcast_to(found.values, shape)[cells], np.broadcast_to(found.errors, shape)[cells]
 
-    found = points.measures([measure.expression for measure in measures], primitive, tolerance)
-    return np.where(is_solved, found, np.nan)
+    found = points.measures([measure.expression for measure in measures], primitive, policy.tolerance)
+    return replace(found, values=np.where(is_solved, found.values, np.nan))
 
 
 class _VaryingPiece(ModuleSolver):
     """Clears `is_solved` where a point has another structure; a point that has the right one stands in for it."""
 
-    def __init__(
-        self, binding: Binding, tolerance: float, max_states: int, values: dict[str, np.ndarray], is_solved: np.ndarray
-    ) -> None:
-        super().__init__(binding, tolerance, max_states)
+    def __init__(self, binding: Binding, policy: Policy, values: dict[str, np.ndarray], is_solved: np.ndarray) -> None:
+        super().__init__(binding, policy)
         self._is_solved = is_solved
         distinct, self._point = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
         self._values = dict(zip(values, distinct))
@@ -104,7 +100,7 @@ class _VaryingPiece(ModuleSolver):
         earned = (earned + extra)[..., columns]
         self._is_solved &= ~np.isnan(earned).any(axis=(0, 1))
         earned = np.nan_to_num(earned, posinf=np.inf)
-        return Curve(earned[: len(rewards)], 10 * ROUNDING * np.nan_to_num(earned[-len(rewards) :], posinf=0), "")
+        return Curve(earned[: len(rewards)], 10 * ROUNDING * np.nan_to_num(earned[-len(rewards) :], posinf=0))
 
     def expected(self, chain: Chain, rewards: Sequence[Reward], moments: Moments | None) -> Curve:
         return self._earned(chain, [self._batch(chain).rate_of(chain.steps, each) for each in rewards], "at", moments)
@@ -118,5 +114,5 @@ class _VaryingPiece(ModuleSolver):
             batch = self._batch(chain)
             rewards = [batch.reward(chain.steps, question.reward)]
             earned = self._earned(chain, rewards, question.horizon, moments, batch.head_start(question))
-            found.append(Curve(earned.values[0], earned.errors[0], ""))
+            found.append(Curve(earned.values[0], earned.errors[0]))
         return found

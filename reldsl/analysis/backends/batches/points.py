@@ -11,6 +11,7 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.rounding import Bounded, with_error
 from reldsl.language.expressions.expr import FREE, PARAMETER, TIME, Expr, free, parameters_in, substitute, walk
+from reldsl.solvers.accuracy import Curve
 
 _HALF_ULP = 1.2e-16
 _AIM = 1e-12  # for what goes into a solver
@@ -41,7 +42,14 @@ class Points:
     def evaluate(
         self, expression: Expr, space: StateSpace | None = None, states: np.ndarray | None = None, aim: float = _AIM
     ) -> np.ndarray:
-        """A row for each of the states, if there are any. NaN where the relative error may be above `aim`."""
+        """A row for each of the states, if there are any."""
+        values, _ = self._bounded(expression, aim, space, states)
+        return np.broadcast_to(values, (self.count,) if states is None else (len(states), self.count))
+
+    def _bounded(
+        self, expression: Expr, aim: float, space: StateSpace | None = None, states: np.ndarray | None = None
+    ) -> Bounded:
+        """NaN where the relative error may be above `aim`."""
 
         def leaf(part: Expr) -> Bounded | None:
             if part.op == "free":
@@ -52,17 +60,17 @@ class Points:
 
         values, errors = with_error(self.binding.for_floats(self._open(expression)), leaf)
         values[errors > aim * np.abs(np.nan_to_num(values))] = np.nan
-        return np.broadcast_to(values, (self.count,) if states is None else (len(states), self.count))
+        return values, errors
 
     @np.errstate(all="ignore")
-    def measures(self, measures: Sequence[Expr], primitive: Callable[[Expr], Bounded], tolerance: float) -> np.ndarray:
+    def measures(self, measures: Sequence[Expr], primitive: Callable[[Expr], Bounded], tolerance: float) -> Curve:
         """A row for each. `primitive` gives the values and the errors of a call."""
         rows = []
         for measure in measures:
             calls = {self.binding.for_floats(self._open(call)): call for call in innermost_calls(measure)}
             self._results |= {key: primitive(call) for key, call in calls.items() if key not in self._results}
-            rows.append(self.evaluate(measure, aim=tolerance))
-        return np.array(rows)
+            rows.append([np.broadcast_to(part, self.count) for part in self._bounded(measure, tolerance)])
+        return Curve(*np.array(rows).transpose(1, 0, 2))
 
 
 def have_fixed_conditions(measures: Sequence[Expr]) -> bool:

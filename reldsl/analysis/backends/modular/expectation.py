@@ -16,7 +16,7 @@ from reldsl.analysis.questions import Question
 from reldsl.compiler.floats.intervals import largest_size
 from reldsl.compiler.structure.circuit import Gate, Leaf, circuit_of
 from reldsl.compiler.structure.dependencies import Module, Partition
-from reldsl.errors import Declined, Span
+from reldsl.errors import Declined, Inapplicable, Span
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import FLOW, ONE, PARAMETER, STATE, ZERO, Expr, const, make, node, walk
 from reldsl.language.expressions.rewards import split_flows
@@ -55,7 +55,7 @@ class Expectation:
         partition = self._dependencies.partition([question.reward])
         terms = list(self._terms(question.reward, partition))
         found = self._sum(question, terms, partition, moments, span)
-        is_sharp = (found.errors <= max(self._modules.tolerance, found.aim) * np.abs(found.values) + TINY).all()
+        is_sharp = (found.errors <= max(self._modules.tolerance, found.method.aim) * np.abs(found.values) + TINY).all()
         if not is_sharp and len(terms) > 1 and not question.reward.uses & FLOW:  # its terms may cancel
             with suppress(Declined):
                 return self._sum(question, [(1.0, None, question.reward)], partition, moments, span)
@@ -64,7 +64,7 @@ class Expectation:
     def _terms(self, reward: Expr, partition: Partition) -> Iterator[tuple[float, Expr | None, Expr]]:
         """Each has a weight, a flow or None, and a factor. An event is split by module, and led by that module."""
         if reward.uses & PARAMETER:
-            raise Declined("a reward depends on a parameter that is varied")
+            raise Inapplicable("a reward depends on a parameter that is varied")
         for flow, factor in (split_flows(reward) or {}).items():
             if flow is None:
                 yield from ((weight, None, term) for weight, term in _linear_terms(factor))
@@ -97,7 +97,7 @@ class Expectation:
             if not owners:
                 length = moments.times[:, None] if moments and question.horizon == "total" else np.ones((1, 1))
                 parts.append(
-                    (weight * as_float(self._dependencies.binding.number(factor)), Curve(length, 1e-16 * length, ""))
+                    (weight * as_float(self._dependencies.binding.number(factor)), Curve(length, 1e-16 * length))
                 )
             elif len(owners) == 1:
                 piece, local = self._modules.local(owners.pop(), replace(question, reward=reward))
@@ -149,7 +149,7 @@ class Expectation:
         network = self.network(node("mul", (factor, event)), partition, span)
         reading = next(reading for reading in network.readings if reading.event)
         if not _has_rate(reading, question)[reading.event_counts > 0].all():
-            raise Declined(_AT_ONE_INSTANT)
+            raise Inapplicable(_AT_ONE_INSTANT)
         return network, lambda network, moments: network.event_rate(reading, moments)
 
     def _pair(
@@ -158,13 +158,13 @@ class Expectation:
         """The root's value has a bit for each of the two conditions."""
         start, end = flow.args
         if factor.uses & STATE:
-            raise Declined("a flow between conditions has a factor that reads other modules")
+            raise Inapplicable("a flow between conditions has a factor that reads other modules")
         network = self.network(node("add", (start, node("mul", (const(2), end)))), partition, span)
         if (network.values == 3).any():
             raise EveryStep
         before, after = network.values == 1, network.values == 2
         if network.can_change(before, after, lambda reading: ~_has_rate(reading, question)):
-            raise Declined(_AT_ONE_INSTANT)
+            raise Inapplicable(_AT_ONE_INSTANT)
         worth = as_float(self._dependencies.binding.number(factor))
         return network, lambda network, moments: network.frequency(
             before, after, worth, lambda reading: _has_rate(reading, question), moments

@@ -10,7 +10,7 @@ import numpy as np
 
 from reldsl.analysis.backends.modular.timeline import InTime, Timeline
 from reldsl.errors import AccuracyError
-from reldsl.solvers.accuracy import Curve
+from reldsl.solvers.accuracy import Curve, Method, join_methods
 from reldsl.solvers.calendar.schedule import common_period
 from reldsl.solvers.moments import Moments
 
@@ -103,7 +103,9 @@ def _by_windows(survival: InTime, timeline: Timeline, end: Fraction, pace: Fract
         values = head.values + fading.values + near / decays[0]
         errors = np.abs(values - earlier) + np.abs(near / decays[0] - near / decays[1]) + head.errors + fading.errors
         if (errors <= _AIM_IN_WINDOWS * values).all():
-            return replace(head, values=values, errors=errors, aim=_AIM_IN_WINDOWS)
+            return replace(
+                head, values=values, errors=errors, method=join_methods(head.method, Method(aim=_AIM_IN_WINDOWS))
+            )
         earlier, width = values, 2 * width
     return None
 

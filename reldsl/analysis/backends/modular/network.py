@@ -17,14 +17,14 @@ from reldsl.analysis.backends.likeliest import BEYOND
 from reldsl.analysis.backends.modular.gates import Logic, logic_of
 from reldsl.analysis.backends.modular.pieces import Modules, Reading
 from reldsl.compiler.structure.circuit import Gate, Leaf
-from reldsl.errors import Declined, Span
+from reldsl.errors import Inapplicable, Span
 from reldsl.language.graph import ModelGraph
-from reldsl.solvers.accuracy import ROUNDING, Curve, join_methods
+from reldsl.solvers.accuracy import ROUNDING, Curve, Method, join_methods
 from reldsl.solvers.decisions.diagram import Changes
 from reldsl.solvers.moments import LONG_RUN, Moments
 from reldsl.solvers.steps import Reward
 
-METHOD = "independent modules in a decision diagram"
+METHOD = Method("independent modules in a decision diagram")
 
 _LOGICS: WeakKeyDictionary[ModelGraph, dict[Hashable, Logic]] = WeakKeyDictionary()  # shared by the points of a study
 
@@ -56,7 +56,7 @@ class Network:
         self.signals = signals
         self.law: dict[Leaf | Gate, Law] = {}
         self.readings: Counter[Reading] = Counter()  # with the number of modules that have each
-        self.method, self.aim = METHOD, 0.0  # of the passes so far
+        self.method = METHOD  # of the passes so far
         self._junctions: dict[Hashable, Junction] = {}
         self._graph = modules.dependencies.graph
         for signal in signals:
@@ -72,7 +72,7 @@ class Network:
             np.abs(self.values).max()
         )  # of the values, also in the states that are not listed
         if not np.isfinite(self.values).all():
-            raise Declined("the measure has no value in some state")
+            raise Inapplicable("the measure has no value in some state")
 
     def _junction(self, gate: Gate) -> Junction:
         inputs = tuple(self.law[signal] for signal in gate.inputs)
@@ -84,7 +84,6 @@ class Network:
     def _expected(self, reading: Reading, rewards: list[Reward], moments: Moments | None) -> np.ndarray:
         found = reading.piece.expected(reading.chain, rewards, moments)
         self.method = join_methods(self.method, reading.chain.reduction, found.method)
-        self.aim = max(self.aim, found.aim)
         values = np.maximum(found.values, 0)
         return np.stack([values, values + found.errors], axis=-1)
 
@@ -180,7 +179,8 @@ class Network:
         values = np.tensordot(worth, amounts[..., 0], 1)
         size, high = np.moveaxis(np.tensordot(np.abs(worth), amounts, 1), -1, 0)
         errors = np.abs(high - size) + ROUNDING * (1 + self.readings.total() / 50) * size + doubt
-        return Curve(np.broadcast_to(values, errors.shape), errors, self.method, self.aim)
+        method = join_methods(self.method, *(reading.chain.reduction for reading in self.readings))  # with its caveats
+        return Curve(np.broadcast_to(values, errors.shape), errors, method)
 
 
 def _completed(shares: np.ndarray) -> np.ndarray:

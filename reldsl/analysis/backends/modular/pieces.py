@@ -13,11 +13,12 @@ import numpy as np
 
 from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.reduced import Listing, Reduced
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question, flow_steps
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.structure.dependencies import Dependencies, Module
 from reldsl.compiler.structure.submodels import Submodel
-from reldsl.errors import Declined, Span
+from reldsl.errors import Inapplicable, Span
 from reldsl.language.expressions.expr import Expr
 from reldsl.language.graph import ModelGraph
 from reldsl.solvers.accuracy import Curve
@@ -30,8 +31,8 @@ _MOST_NUMBERS = 50_000_000  # outcomes times states
 class ModuleSolver:
     """Takes expressions in the variables of its submodel."""
 
-    def __init__(self, binding: Binding, tolerance: float, max_states: int) -> None:
-        self.reduced = Reduced(binding, tolerance, max_states)
+    def __init__(self, binding: Binding, policy: Policy) -> None:
+        self.reduced = Reduced(binding, policy)
         self._readings: dict[tuple[Chain, tuple[Expr, ...]], Reading] = {}
 
     def answers(
@@ -40,16 +41,14 @@ class ModuleSolver:
         """For questions with one stop. A value below `floor` need only be as accurate as that."""
         if moments is None:
             estimates = [self.reduced.estimate(question, span) for question in questions]
-            return [Curve(np.array([[e.value]]), np.array([[e.error]]), e.method, e.aim, e.note) for e in estimates]
+            return [Curve(np.array([[e.value]]), np.array([[e.error]]), e.method, e.note) for e in estimates]
         found = self.reduced.curve(questions, moments, span, floor)
-        return [
-            Curve(found.values[:, [k]], found.errors[:, [k]], found.method, found.aim) for k in range(len(questions))
-        ]
+        return [Curve(found.values[:, [k]], found.errors[:, [k]], found.method) for k in range(len(questions))]
 
     def expected(self, chain: Chain, rewards: Sequence[Reward], moments: Moments | None) -> Curve:
         """With a first axis for the rewards."""
         found = chain.values(rewards, np.zeros(len(rewards), dtype=bool), moments)
-        return Curve(found.values.T[..., None], found.errors.T[..., None], found.method, found.aim)
+        return Curve(found.values.T[..., None], found.errors.T[..., None], found.method)
 
     def reading(self, atoms: tuple[Expr, ...], span: Span) -> Reading:
         listing = self.reduced.listing(atoms, span=span)
@@ -70,11 +69,11 @@ class Reading:
             [np.ones(space.size) if atom is self.event else space.evaluate(atom) for atom in atoms]
         )
         if not np.isfinite(columns).all():
-            raise Declined("a part of the measure has no value in some state")
+            raise Inapplicable("a part of the measure has no value in some state")
         rows, self.outcome = np.unique(columns, axis=0 if len(atoms) > 1 else None, return_inverse=True)
         self.table, self.outcome = rows.reshape(-1, len(atoms)), self.outcome.ravel()
         if len(self.table) * space.size > _MOST_NUMBERS:
-            raise Declined("the measure tells too many states of one module apart")
+            raise Inapplicable("the measure tells too many states of one module apart")
 
     def masks(self) -> list[np.ndarray]:
         return [1.0 * (self.outcome == outcome) for outcome in range(len(self.table))]

@@ -17,7 +17,7 @@ import numpy as np
 from reldsl import limits
 from reldsl.compiler.floats import vectorized
 from reldsl.compiler.structure.circuit import ASSOCIATIVE, Cuts, compared_sums
-from reldsl.errors import Declined
+from reldsl.errors import Declined, Inapplicable
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import Expr, fold, node, walk
 from reldsl.solvers.decisions.binary import Builder
@@ -46,7 +46,7 @@ def searched(template: Expr, cuts: Cuts | None, tables: Sequence[np.ndarray]) ->
             except MemoryError:
                 progress.append(translation.steps)
         orders = [orders[k] for k in np.argsort(-np.array(progress), kind="stable")]
-    raise Declined(f"the decision diagram has more than the limit of {limits.DECISION_NODES:,} nodes")
+    raise Inapplicable(f"the decision diagram has more than the limit of {limits.DECISION_NODES:,} nodes")
 
 
 def _orders(template: Expr) -> list[list[int]]:

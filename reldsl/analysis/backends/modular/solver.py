@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,20 @@ from reldsl.analysis.backends.modular.pieces import Modules
 from reldsl.analysis.backends.modular.survival import Survival
 from reldsl.analysis.questions import Question
 from reldsl.compiler.structure.dependencies import Module
-from reldsl.errors import Declined, Span
+from reldsl.errors import Inapplicable, Span
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, node
-from reldsl.solvers.accuracy import Curve, Estimate, join_methods, side_by_side, weighted_sum
+from reldsl.solvers.accuracy import (
+    Curve,
+    Estimate,
+    Method,
+    join_methods,
+    side_by_side,
+    weighted_sum,
+)
 from reldsl.solvers.moments import Moments
 
-_LEFT_OUT = "lines that cannot matter left out"
+_LEFT_OUT = Method("lines that cannot matter left out")
 
 
 class ModularBackend:
@@ -39,7 +47,7 @@ class ModularBackend:
 
     def estimate(self, question: Question, span: Span) -> Estimate:
         found = self.answer(question, None, span)
-        return Estimate(float(found.values[0, 0]), float(found.errors[0, 0]), found.method, found.note, found.aim)
+        return Estimate(float(found.values[0, 0]), float(found.errors[0, 0]), found.method, found.note)
 
     def curve(self, questions: Sequence[Question], moments: Moments, span: Span) -> Curve:
         return side_by_side([self.answer(question, moments, span) for question in questions], len(moments))
@@ -60,13 +68,10 @@ class ModularBackend:
 
     def _answer(self, modules: list[Module], question: Question, moments: Moments | None, span: Span) -> Curve:
         if not modules:
-            raise Declined("the measure depends on no line")
-        try:
+            raise Inapplicable("the measure depends on no line")
+        with suppress(Inapplicable):  # the modules together may do better
             if len(modules) > 1 and (found := self._apart(question, moments, span)):
                 return found
-        except Declined as declined:
-            if isinstance(declined, EveryStep) or declined.hint:  # the modules together do no better
-                raise
         piece, local = self.modules.local(Module.joined(modules), question)
         require_own_steps(piece, local, span)
         return piece.answers([local], moments, span)[0]

@@ -24,10 +24,10 @@ from reldsl.compiler.structure.dependencies import Module, Partition
 from reldsl.compiler.structure.series import in_series
 from reldsl.errors import Declined, Span
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, node
-from reldsl.solvers.accuracy import ROUNDING, Curve, join_methods
+from reldsl.solvers.accuracy import ROUNDING, Curve, Method, join_methods
 from reldsl.solvers.moments import Moments
 
-_IN_SERIES = "independent modules in series"
+_IN_SERIES = Method("independent modules in series")
 
 
 class _Group(Protocol):
@@ -129,7 +129,6 @@ class Survival:
             values + 0.0,
             errors,
             join_methods(_IN_SERIES, *(log.method for _, log in logs)),
-            max(log.aim for _, log in logs),
         )
 
     def mean(self) -> Curve:

@@ -12,7 +12,7 @@ import numpy as np
 from reldsl.analysis.backends.chain import Chain
 from reldsl.compiler.timing.timers import appointments
 from reldsl.errors import Declined
-from reldsl.solvers.accuracy import Curve, join_methods
+from reldsl.solvers.accuracy import Curve, Method, join_methods
 from reldsl.solvers.calendar.schedule import Appointment, common_period, in_step, instants, phases_between, repeats_soon
 from reldsl.solvers.moments import Moments
 from reldsl.solvers.quadrature import integrate
@@ -70,7 +70,9 @@ class Timeline:
                 missed = 2 * np.abs(together.values - apart.values)
             else:
                 missed = 4 * np.abs(found.values) / phases_between(*pair)
-            found = replace(found, errors=found.errors + missed, aim=max(found.aim, _AIM_IN_DRIFT))
+            found = replace(
+                found, errors=found.errors + missed, method=join_methods(found.method, Method(aim=_AIM_IN_DRIFT))
+            )
         return found
 
     def _drifting(
@@ -117,13 +119,12 @@ class Timeline:
     def _integrated(
         self, curve: InTime, edges: Sequence[Fraction], first_end: Fraction, shortest: float, is_settled: bool
     ) -> Curve:
-        methods, aims = [], []
+        methods = []
 
         def integrand(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
             found = curve(moments)
             methods.append(found.method)
-            aims.append(found.aim)
             return np.broadcast_to(found.values, (len(moments), found.values.shape[1])), found.errors
 
         values, errors = integrate(integrand, edges, first_end, shortest, self._tolerance, is_settled)
-        return Curve(values, errors, join_methods(*methods, "quadrature"), max(aims))
+        return Curve(values, errors, join_methods(*methods, Method("quadrature")))

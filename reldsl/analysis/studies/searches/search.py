@@ -31,7 +31,11 @@ class Search:
     """`tried` has the measures at each value so far. It keeps clear of coincidences, where they may jump."""
 
     def __init__(self, graph: ModelGraph, study: Study, measures: list[Measure], axis: Axis, run_all: Map) -> None:
-        self._study, self._name, self._run_all = replace(study, is_strict=False), axis.name, run_all
+        self._study, self._name, self._run_all = (
+            replace(study, policy=replace(study.policy, is_strict=False)),
+            axis.name,
+            run_all,
+        )
         self.warnings = list[Diagnostic]()
         self._coincidences = Coincidences(graph, axis.name)
         values = np.unique(axis.values)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from reldsl.analysis.measures import Solver
+from reldsl.analysis.policy import Policy
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError, Source, UsageError
 from reldsl.formats.readers.galileo.events import STAGED, is_staged, notes_on, part_of, value_of
@@ -215,7 +216,7 @@ def _differ(*imported_texts: ImportedText) -> bool:
             graph = build(Source("", imported_text.text))
             measures = [replace(graph.measure(text), warnings=()) for text in ("mttf", "reach(down)")]
             values.append(
-                [result.value for result in Solver(Binding(graph), max_states=_MOST_COMPARED).solve(measures)]
+                [result.value for result in Solver(Binding(graph), Policy(max_states=_MOST_COMPARED)).solve(measures)]
             )
         return not all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(*values))
     return True

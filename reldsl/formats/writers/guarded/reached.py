@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from reldsl.analysis.measures import Solver
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import reward_of
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.generation import compile_space
@@ -56,7 +57,9 @@ class Reached:
     def is_negative(self, measure: Measure) -> bool:
         """False if that is not known."""
         try:
-            solver = Solver(Binding(self._binding.graph), 1e-3, min(_ASKED_STATES, self._max_states), is_strict=False)
+            solver = Solver(
+                Binding(self._binding.graph), Policy(1e-3, min(_ASKED_STATES, self._max_states), is_strict=False)
+            )
             return solver.solve([measure])[0].value < 0
         except RelError:
             return False

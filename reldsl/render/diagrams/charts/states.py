@@ -105,7 +105,7 @@ def _levels(space: StateSpace, most: int | None) -> list[list[int]]:
 def _shares(graph: ModelGraph, space: StateSpace, states: list[int]) -> dict[int, float]:
     """The whole chain may number its states otherwise."""
     solver = Solver(Binding(graph))
-    by_words = dict(zip(map(bytes, solver.space.words), solver.flat.steady_state().tolist()))
+    by_words = dict(zip(map(bytes, solver.space.words), solver.steady_state().tolist()))
     return {state: by_words.get(bytes(space.words[state]), 0.0) for state in states}
 
 
