@@ -20,7 +20,7 @@ from reldsl.compiler.flat.faults import OutcomeLimitError
 from reldsl.compiler.flat.space import LARGE
 from reldsl.errors import Declined, Inapplicable, LimitError, RelError, Span
 from reldsl.language.expressions.expr import TIME, Expr
-from reldsl.language.graph import ModelGraph
+from reldsl.language.graph import Calendar, ModelGraph
 from reldsl.solvers.accuracy import (
     USELESS,
     Curve,
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer", Estimate, Curve)
 
 _LARGE_WITH_TIMING = 200  # possible states, for a model with general delays or a calendar
+_FEW_PERIODS = 4  # more meet in too many ways
 
 
 class Choice:
@@ -90,7 +91,8 @@ class Choice:
 
     def prefers_modules(self, question: Question) -> bool:
         graph, possible = self._binding.graph, self._binding.possible_states
-        if self.is_small and (graph.is_markov or possible <= _LARGE_WITH_TIMING):
+        periods = {line.timing.period for line in graph.calendar_lines if isinstance(line.timing, Calendar)}
+        if self.is_small and (graph.is_markov or (possible <= _LARGE_WITH_TIMING and len(periods) <= _FEW_PERIODS)):
             return False
         return bool(graph.part_count and possible > self._policy.max_states) or self.modular.reduces(question)
 

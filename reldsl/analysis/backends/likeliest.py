@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from reldsl.compiler.structure.ways_back import Stranded, WaysBack
 
 _LIST_ALL = "ask at a time, as in `unavailability(t)`, where the error is bounded; or raise `--max-states`"
+_FAR_SLOWER = 1e9  # than the quickest step
 BEYOND = 4  # a reward without a known bound is taken to stay within this many times the largest one seen
 
 
@@ -60,6 +61,7 @@ class LikeliestChain(Chain):
         super().__init__(space, stop, tolerance, span, reduction)
         self._stop, self._returns = stop, returns
         self.refusal: Declined | None = None  # why more states of this kind would not bound the error
+        self.suspicion: Declined | None = None  # what to blame, should the error stay large
         self._lost = Reward(space.lost[self.steps.states])
 
     @cached_property
@@ -94,10 +96,12 @@ class LikeliestChain(Chain):
 
     def _way_back(self, home: list[int]) -> float:
         """The longest time to that state, or to the stop."""
-        simulated = self._returns.simulated(tuple(home), self._stop)
+        simulated, found = self._returns.simulated(tuple(home), self._stop), self._returns.by_parts(tuple(home))
+        if found.slowest and found.longest * self.fastest > _FAR_SLOWER:
+            message, span = self._stranded_at(found.slowest, found.slowest.states[0])
+            self.suspicion = Declined(f"{message}, which is left too slowly to be neglected", span, _LIST_ALL)
         if simulated == math.inf:
             return simulated
-        found = self._returns.by_parts(tuple(home))
         for stranded in found.stranded:
             # On the way to a stop a part need not come back, and the runs have left from its states that are listed.
             for state in (stranded.states or [()]) if self._stop is ZERO else self._unlisted(stranded):

@@ -27,7 +27,7 @@ from reldsl.compiler.structure.lumping_tables import likeness_tables
 from reldsl.compiler.timing.simultaneous import stop_for_generation
 from reldsl.errors import Inapplicable, LimitError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr, const, make, walk
-from reldsl.solvers.accuracy import NO_METHOD, TINY, Curve, Estimate, Exactness, Method, join_methods
+from reldsl.solvers.accuracy import NO_METHOD, TINY, USELESS, Curve, Estimate, Exactness, Method, join_methods
 from reldsl.solvers.moments import Moments
 
 Answer = TypeVar("Answer", Estimate, Curve)
@@ -61,9 +61,9 @@ class Listing:
                 self._cut_at(FIRST_THRESHOLD) or self._cut_at(1e-2) or self._whole(affordable_states(binding, most))
             )
 
-    def _space(self, most: int, threshold: float) -> StateSpace:
+    def _space(self, most: int, threshold: float, stop: Expr) -> StateSpace:
         binding = self._owner.binding
-        stop = stop_for_generation(binding.graph, self._stop)
+        stop = stop_for_generation(binding.graph, stop)
         like = likeness_tables(binding.graph, self._classes) if self._classes else None
         try:
             space = compile_space(binding, most, stop, like=like, threshold=threshold)
@@ -79,12 +79,13 @@ class Listing:
         return Method("like parts counted") if self._classes else NO_METHOD
 
     def _whole(self, most: int) -> Chain:
-        space = self._space(most, 0.0)
+        space = self._space(most, 0.0, self._stop)
         if space.graph.clocks:
             from reldsl.compiler.timing.first_lives import are_first_lives, with_delays_in_time
 
             if are_first_lives(space, space.steps_until(self._stop, self._span)):
-                space = with_delays_in_time(space)
+                has_instants = any(clock.family == "fixed" for clock in space.graph.clocks)  # which may pass the stop
+                space = with_delays_in_time(self._space(most, 0.0, ZERO) if has_instants else space)
         return Chain(space, self._stop, self._owner.tolerance, self._span, self._reduction)
 
     @cached_property
@@ -95,7 +96,7 @@ class Listing:
     def _cut_at(self, threshold: float) -> Chain | None:
         """None if that takes too many states."""
         try:
-            space = self._space(self._budget, threshold)
+            space = self._space(self._budget, threshold, self._stop)
         except LimitError as error:
             if isinstance(error, OutcomeLimitError) and not self._rounds:
                 raise
@@ -127,7 +128,10 @@ class Listing:
             step = min(math.log(min(shortfall, 1e30) * 30) / max(1 - slope, 0.3), math.log(room) / slope)
             step = min(step, math.log(threshold / self._too_deep) / 2 if self._too_deep else 60)
             if step < 0.7 or threshold < 1e-250:
-                return self._complete()
+                suspicion = self.chain.suspicion
+                if not (has_grown := self._complete()) and suspicion and shortfall * tolerance > USELESS:
+                    raise suspicion
+                return has_grown
             if chain := self._cut_at(threshold * math.exp(-step)):
                 self.chain = chain
                 return True

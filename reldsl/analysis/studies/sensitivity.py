@@ -42,6 +42,10 @@ class Slope:
     error: float  # of the derivative
     method: Differentiation
 
+    @property
+    def is_exact(self) -> bool:
+        return self.method is Differentiation.ADJOINT
+
 
 @dataclass(frozen=True)
 class Sensitivities:

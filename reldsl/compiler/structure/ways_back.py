@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -29,7 +30,7 @@ _ALIKE = 2  # the ratio of times that are taken together
 
 @dataclass(frozen=True)
 class Stranded:
-    """States of one part from which no way home is known."""
+    """States of one part from which the way home is slow, or not known."""
 
     registers: tuple[int, ...]
     states: list[Values]
@@ -39,7 +40,13 @@ class Stranded:
 @dataclass(frozen=True)
 class WaysBack:
     longest: float  # a bound on the mean time along the sure steps, for the parts that have them
+    slowest: Stranded | None  # the state that takes that long
     stranded: list[Stranded]
+
+
+class _Way(NamedTuple):
+    time: float
+    start: Stranded
 
 
 @dataclass
@@ -54,16 +61,18 @@ def ways_back(binding: Binding, home: Sequence[int]) -> WaysBack:
     """The quickest parts go first, since a slow way may have a quicker one once they are home."""
     search, waiting = _Search(binding, home), _parts(binding)
     found = {key: search.time_home(part) for key, part in waiting.items()}
-    longest = 0.0
-    while times := {key: time for key, time in found.items() if not isinstance(time, Stranded)}:
-        longest = max(longest, _ALIKE * min(times.values()))
+    longest, slowest = 0.0, None
+    while ways := {key: way for key, way in found.items() if isinstance(way, _Way)}:
+        quickest = min(ways.values(), key=lambda way: way.time)
+        if quickest.time > longest:
+            longest, slowest = _ALIKE * quickest.time, quickest.start
         arrived = set[int]()
-        for key in (key for key, time in times.items() if time <= longest):
+        for key in (key for key, way in ways.items() if way.time <= longest):
             arrived.update(waiting.pop(key).registers)
             del found[key]
         search.at_home |= {register: home[register] for register in arrived}
         found |= {key: search.time_home(part) for key, part in waiting.items() if arrived & set(_read_by(part))}
-    return WaysBack(longest, [each for each in found.values() if isinstance(each, Stranded)])
+    return WaysBack(longest, slowest, [each for each in found.values() if isinstance(each, Stranded)])
 
 
 def _parts(binding: Binding) -> dict[int, _Part]:
@@ -92,7 +101,7 @@ class _Search:
         self._served = {1 + request.place: SERVED for crew in crews for request in crew.requests}  # in its turn
         self.at_home: dict[int, int] = {}
 
-    def time_home(self, part: _Part) -> float | Stranded:
+    def time_home(self, part: _Part) -> _Way | Stranded:
         registers = tuple(part.registers)
         home, origin = (tuple(values[k] for k in registers) for values in (self._home, self._binding.origin))
         possible, sure, states = nx.DiGraph(), nx.MultiDiGraph(), list(dict.fromkeys([home, origin]))
@@ -108,7 +117,8 @@ class _Search:
             sure.add_weighted_edges_from((target, state, time) for target, time in self._sure_steps(part, own))
         times = nx.single_source_dijkstra_path_length(sure, home)
         if len(left := [state for state in states if state not in times]) == 0:
-            return max(times[state] for state in states)
+            farthest = max(states, key=times.__getitem__)
+            return _Way(times[farthest], Stranded(registers, [farthest], False))
         may_return = nx.ancestors(possible, home)
         left.sort(key=may_return.__contains__)
         return Stranded(registers, left, left[0] not in may_return)

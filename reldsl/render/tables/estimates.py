@@ -13,7 +13,7 @@ from reldsl.render.tables.table import Cell, Table, number, quantity, render, to
 
 if TYPE_CHECKING:
     from reldsl.analysis.simulation.study import Outcome, Settings
-    from reldsl.analysis.studies.sensitivity import Differentiation, Sensitivities
+    from reldsl.analysis.studies.sensitivity import Sensitivities
 
 
 def write_simulation(
@@ -64,7 +64,7 @@ def sensitivity_table(graph: ModelGraph, found: Sensitivities) -> Table:
 
 
 def _is_rough(found: Sensitivities) -> bool:
-    return any(slope.method is not Differentiation.ADJOINT for slope in found.slopes)
+    return any(not slope.is_exact for slope in found.slopes)
 
 
 def write_sensitivities(graph: ModelGraph, results: Sequence[Sensitivities], form: Format) -> str:

@@ -52,8 +52,7 @@ def curve_by_transforms(
         values[later], errors[later] = inversion.invert(times[later], tolerance, floor)
     for column in range(len(cumulative)):
         found, doubts = values[:, column], errors[:, column]
-        sizes = np.abs(found) if summed_until is None else _size_in_a_sum(np.abs(found), times, summed_until)
-        is_short = later & ~(doubts <= tolerance * np.maximum(sizes, floor))
+        is_short = later & ~(doubts <= tolerance * np.maximum(np.abs(found), floor))
         if not is_short.any():
             continue
         is_rate_of_firings = not cumulative[column] and amounts[size:, column].any()
@@ -61,6 +60,8 @@ def curve_by_transforms(
         margin = 1 - 1e-13 if may_jump else 1 + 1e-15
         is_early = times < _earliest_reward(epochs, amounts[:, column]) * margin
         found[is_early] = doubts[is_early] = 0
+        if summed_until is not None:
+            is_short &= ~_is_swamped(found, times, summed_until, amounts[:, column])
         waiting = np.flatnonzero(is_short & ~is_early)
         _refine(epochs, amounts[:, [column]], cumulative[[column]], times, found, doubts, waiting, tolerance)
     # Only corners make a value exactly 0 at some times. Otherwise 0 stands for what is too small to find.
@@ -69,11 +70,10 @@ def curve_by_transforms(
     return Curve(values, errors, Method("regeneration points by quadrature; Laplace inversion", _AIM))
 
 
-def _size_in_a_sum(sizes: np.ndarray, times: np.ndarray, first_end: float) -> np.ndarray:
-    """In an integral, the digits of a value far below an earlier one do not count."""
-    order = np.argsort(times)
-    summed = np.searchsorted(times[order], np.maximum(times, first_end), side="right") - 1
-    return np.maximum(sizes, np.maximum.accumulate(sizes[order])[summed] / 100)
+def _is_swamped(values: np.ndarray, times: np.ndarray, first_end: float, amounts: np.ndarray) -> np.ndarray:
+    """Whether each value is summed with one that is not in a tail, so that its own digits do not count."""
+    first_large = times[np.abs(values) > 1e-5 * np.abs(amounts).max()].min(initial=np.inf)
+    return np.maximum(times, first_end) >= first_large
 
 
 def _inversion(epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skips_first: bool) -> Inversion:

@@ -39,7 +39,7 @@ def test_an_end_without_return_behind_a_rare_state_is_refused():
 
 
 def test_a_rare_state_that_is_left_slowly_is_refused():
-    with pytest.raises(reldsl.RelError, match="too many states"):
+    with pytest.raises(reldsl.RelError, match="`lost = true`, which is left too slowly"):
         reldsl.loads(RARELY_LOST + "lost -> lost = false : 1e-30", max_states=2_000).evaluate("unavailability")
 
 

@@ -32,3 +32,8 @@ def test_a_life_that_is_renewed_is_still_refused():
     model = reldsl.loads(TESTED + "part spring : basic(weibull(2, 20000), 0.1)\nup when valve or spring")
     with pytest.raises(reldsl.RelError, match="no exact solution"):
         model.evaluate("unreliability(8760)")
+
+
+def test_a_fixed_life_that_ends_at_a_test_makes_one_step_with_it():
+    model = reldsl.loads("part seal : basic(fixed(2000))\n" + TESTED + "up when valve or seal")
+    assert model.evaluate("mttf") == near(12000)

@@ -23,7 +23,7 @@ Apart = Mapping[Fraction, Moments | None]
 
 _MOST_PAIRS = 5_000_000  # of moments
 _FIRST_CORNERS = 1_000
-_DENSE_PHASES = 10**7  # between two periods, from which their being in step is bounded and not measured
+_MOST_TURNS = 3_000  # of two periods until they repeat, up to which their being in step is measured and not bounded
 _AIM_IN_DRIFT = 1e-5
 
 
@@ -65,7 +65,7 @@ class Timeline:
         groups = [periods] if repeats_soon(periods) else in_step(periods)
         found = self._drifting(curve, keepers, groups)
         for pair in (pair for two in combinations(groups, 2) for pair in product(*two)):
-            if phases_between(*pair) < _DENSE_PHASES and repeats_soon(pair):
+            if sum((pair[0] / pair[1]).as_integer_ratio()) <= _MOST_TURNS:
                 together, apart = (self._drifting(curve, keepers, own) for own in ([pair], [pair[:1], pair[1:]]))
                 missed = 2 * np.abs(together.values - apart.values)
             else:
