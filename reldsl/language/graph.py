@@ -322,7 +322,7 @@ class ModelGraph:
     def clocks(self) -> list[Clock]:
         """The delays that are not exponential, in the order of the file."""
         timings = (line.timing for line in self.lines)
-        return list(dict.fromkeys(t for t in timings if isinstance(t, Clock) and t.family != "exponential"))
+        return list(dict.fromkeys(t for t in timings if isinstance(t, Clock) and not t.is_exponential))
 
     @cached_property
     def calendar_lines(self) -> list[Line]:
@@ -371,7 +371,7 @@ class ModelGraph:
 
     def structural(self, measures: Collection[Expr] = ()) -> set[str]:
         """The parameters that cannot be treated as real numbers: those of `shaping`, switches, and counts of stages."""
-        stages = parameters_in(*(clock.arguments[0] for clock in self.clocks if clock.family == "erlang"))
+        stages = parameters_in(*(part for clock in self.clocks for part in clock.whole_arguments))
         conditions = [name for name, parameter in self.parameters.items() if parameter.is_condition]
         return self.shaping(measures) | self.with_sources([*self.deciding, *stages, *conditions])
 

@@ -82,7 +82,7 @@ class _Writer:
         elif isinstance(timing, Clock):
             events = (*events, timing.name) if timing.name else events
             timing = instance.clock(timing)
-            rate = timing.arguments[0] if timing.family == "exponential" else None
+            rate = timing.arguments[0] if timing.is_exponential else None
         events = tuple(f"{path}.{event}" for event in events) if path else events
         spans = step.span.placed(instance.placement), step.timing_span.placed(instance.placement)
         line = Line(len(self._lines), timing, events, *spans, path)

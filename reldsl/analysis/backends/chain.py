@@ -140,7 +140,7 @@ class Chain:
 
     @cached_property
     def on_fixed_delay(self) -> np.ndarray:
-        return self.space.steps_where(lambda rule: rule.clock and rule.clock.family == "fixed")[self.steps.kept]
+        return self.space.steps_where(lambda rule: rule.clock and rule.clock.is_fixed)[self.steps.kept]
 
     @cached_property
     def is_clockwork(self) -> bool:

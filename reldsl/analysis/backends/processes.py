@@ -8,7 +8,7 @@ from scipy import sparse
 from reldsl import limits
 from reldsl.compiler.flat.faults import explain_fault
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.compiler.timing.timers import appointments, delay_arguments, delay_timers, restarts, timers
+from reldsl.compiler.timing.timers import appointments, delay_timers, delays, restarts, timers
 from reldsl.errors import Declined, RelError, combined
 from reldsl.language.clocks import Clock
 from reldsl.language.graph import Calendar, Line, ModelGraph
@@ -92,17 +92,15 @@ def no_long_run(line: Line) -> RelError:
 
 
 def _regenerative(space: StateSpace, steps: Steps, timer: np.ndarray, tolerance: float) -> Process:
-    from reldsl.solvers.delays.blocks import OverlappingDelays
-    from reldsl.solvers.delays.distributions import Delay
     from reldsl.solvers.delays.process import RegenerativeProcess
+    from reldsl.solvers.delays.subchains import OverlappingDelays
 
     clocks = space.graph.clocks
     if steps.weight.max() > 1e100:
         line = space.rules[space.rule[steps.kept][steps.weight.argmax()]].line
         raise Declined("beside a general delay, a rate must stay below the limit of 1e100", line.timing_span)
-    delays = [Delay(*delay_arguments(space.binding, clock)) for clock in clocks]
     try:
-        return RegenerativeProcess(steps, timer, restarts(space, steps), delays, tolerance)
+        return RegenerativeProcess(steps, timer, restarts(space, steps), delays(space.binding), tolerance)
     except OverlappingDelays as overlap:
         state = np.arange(space.size)[steps.states][overlap.state]
         raise overlap_error(space, state, clocks[overlap.running], clocks[overlap.other]) from None
@@ -122,7 +120,7 @@ def check_one_off_steps(space: StateSpace) -> None:
 
 def dropped_delays(space: StateSpace) -> list[tuple[Clock, int, int]]:
     """Each clock, with a step's source and target, for each line that ends a running delay before it fires."""
-    from reldsl.solvers.delays.blocks import carried_delays, running_delays
+    from reldsl.solvers.delays.subchains import carried_delays, running_delays
 
     graph, steps = space.graph, space.steps
     timer = delay_timers(space, steps)
@@ -142,10 +140,10 @@ def dropped_delays(space: StateSpace) -> list[tuple[Clock, int, int]]:
 
 def keeps_time(space: StateSpace, steps: Steps) -> bool:
     """Whether a closed class has fixed delays, and no other step after which all of those start anew."""
-    from reldsl.solvers.delays.blocks import carried_delays, running_delays
+    from reldsl.solvers.delays.subchains import carried_delays, running_delays
 
     clocks = space.graph.clocks
-    is_fixed = np.array([clock.family == "fixed" for clock in clocks] + [False])
+    is_fixed = np.array([clock.is_fixed for clock in clocks] + [False])
     timer = delay_timers(space, steps)
     carried = carried_delays(steps, running_delays(steps, timer, len(clocks)), restarts(space, steps))
     is_shift = ~is_fixed[timer] & (carried @ is_fixed[:-1] == 0)

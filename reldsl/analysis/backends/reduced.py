@@ -84,7 +84,7 @@ class Listing:
             from reldsl.compiler.timing.first_lives import are_first_lives, with_delays_in_time
 
             if are_first_lives(space, space.steps_until(self._stop, self._span)):
-                has_instants = any(clock.family == "fixed" for clock in space.graph.clocks)  # which may pass the stop
+                has_instants = any(clock.is_fixed for clock in space.graph.clocks)  # which may pass the stop
                 space = with_delays_in_time(self._space(most, 0.0, ZERO) if has_instants else space)
         return Chain(space, self._stop, self._owner.tolerance, self._span, self._reduction)
 

@@ -102,7 +102,7 @@ class Weighted:
     def _counts_instants(self, reward: Expr) -> bool:
         """Whether a step at a set time may count, which has no rate."""
         graph = self._binding.graph
-        has_set_times = graph.calendar_lines or any(clock.family == "fixed" for clock in graph.clocks)
+        has_set_times = graph.calendar_lines or any(clock.is_fixed for clock in graph.clocks)
         return bool(reward.uses & FLOW and has_set_times)
 
     def _by_parts(

@@ -60,7 +60,7 @@ def cut_sets(subject: Subject, shares: Mapping[str, float], most: int) -> CutSet
         return variable.part or variable.name
 
     tied = _tied_parts(subject, {owner(leaf) for leaf in _leaves(down)})
-    is_in_step = not subject.moments and (graph.calendar_lines or any(c.family == "fixed" for c in graph.clocks))
+    is_in_step = not subject.moments and (graph.calendar_lines or any(c.is_fixed for c in graph.clocks))
     is_independent = not tied and not is_in_step
 
     def weights(name: str) -> list[float]:

@@ -42,7 +42,7 @@ def curves_in_time(solver: Solver, until: float | None = None) -> list[TimeCurve
         default=0,
     )
     ageing = (3 * mttf if mttf and mttf < math.inf else 1.0) if graph.ageing_lines else 0
-    by_plan = 3.2 * sum(solver.binding.mean(clock) for clock in graph.clocks if clock.family == "fixed")
+    by_plan = 3.2 * sum(solver.binding.mean(clock) for clock in graph.clocks if clock.is_fixed)
     settling = until or on_calendar or ageing or by_plan or _settling_time(solver, settled)
     ends = {"unavailability": settling}
     if mttf is not None:

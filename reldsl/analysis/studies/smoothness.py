@@ -18,7 +18,7 @@ def without_derivative(binding: Binding) -> dict[str, str]:
     graph, rules = binding.graph, binding.graph.flat.rules
     whole = [part for variable in graph.variables for part in (variable.low, variable.high, variable.first)]
     whole += [new for rule in rules for _, new in rule.assignments] + [crew.size for crew in graph.crews]
-    whole += [clock.arguments[0] for clock in graph.clocks if clock.family == "erlang"]
+    whole += [part for clock in graph.clocks for part in clock.whole_arguments]
     sizes = graph.with_sources([*graph.unrolled, *parameters_in(*whole)])
     conditions = [*{rule.condition for rule in rules}, *filter(None, (graph.up, graph.degraded))]
     in_conditions, deciding = graph.with_sources(parameters_in(*conditions)), graph.with_sources(graph.deciding)

@@ -20,7 +20,7 @@ from reldsl.language.expressions.rewards import split_flows
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED
 
 if TYPE_CHECKING:
-    from reldsl.solvers.delays.blocks import Subchain
+    from reldsl.solvers.delays.subchains import Subchain
 
 _MOST_PATHS = 2_000
 _NUMBERS = "`reldsl solve` gives the numbers"
@@ -106,7 +106,7 @@ class KernelBuilder:
         return {channel: make("add", *terms) for channel, terms in parts.items()}
 
     def _regenerative_usage(self) -> dict[int, dict[Channel, Expr]]:
-        from reldsl.solvers.delays.blocks import OverlappingDelays, regeneration
+        from reldsl.solvers.delays.subchains import OverlappingDelays, regeneration
 
         clocks = self._space.graph.clocks
         try:

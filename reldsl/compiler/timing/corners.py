@@ -21,7 +21,7 @@ from reldsl.compiler.timing.timers import delay_timers, restarts
 from reldsl.errors import AccuracyError
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.arithmetic import as_decimal, as_float
-from reldsl.solvers.delays.blocks import carried_delays, running_delays
+from reldsl.solvers.delays.subchains import carried_delays, running_delays
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Steps
 
 _SMOOTHING = 0.4  # by one random step; after three, a corner no longer troubles a quadrature

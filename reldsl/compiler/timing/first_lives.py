@@ -16,7 +16,7 @@ from reldsl.compiler.timing.timers import delay_timers, restarts
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ELAPSED, make, node
 from reldsl.language.graph import Calendar, Line, Rule
-from reldsl.solvers.delays.blocks import carried_delays, running_delays
+from reldsl.solvers.delays.subchains import carried_delays, running_delays
 from reldsl.solvers.steps import EXPONENTIAL, Steps
 
 

@@ -66,16 +66,9 @@ def bound_delay(binding: Binding, clock: Clock) -> Distribution:
     return clock.distribution(values, as_float(binding.number(clock.shift)))
 
 
-class _FamilyName(str):
-    """It carries the delay to `solvers.delays.distributions`, which may not look a family up."""
-
-    delay: Distribution
-
-
 def delay_arguments(binding: Binding, clock: Clock) -> tuple[str, float, float, float]:
     """The family, its first two arguments and the shift, as in the simulator's table of timers."""
     delay = bound_delay(binding, clock)
-    family = _FamilyName(Gamma.family if isinstance(delay, Gamma) else delay.family)
-    family.delay = delay
+    family = Gamma.family if isinstance(delay, Gamma) else delay.family
     first, second = (*delay.values, 0.0)[:2]
     return family, first, second, delay.shift

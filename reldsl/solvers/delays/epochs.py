@@ -19,11 +19,11 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import AccuracyError
-from reldsl.solvers.delays.blocks import Subchain, regeneration
 from reldsl.solvers.delays.delay import Delay
 from reldsl.solvers.delays.exponentials import SIMULATE, exponentials
 from reldsl.solvers.delays.fourier import Contour
 from reldsl.solvers.delays.races import LAST_TAIL, USUAL_TAIL, Race, race, standing
+from reldsl.solvers.delays.subchains import Subchain, regeneration
 from reldsl.solvers.steps import EXPONENTIAL, Reward, Steps
 
 

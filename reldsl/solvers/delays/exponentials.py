@@ -16,7 +16,7 @@ from scipy import sparse, special
 
 from reldsl.errors import AccuracyError
 from reldsl.solvers.accuracy import TINY
-from reldsl.solvers.delays.blocks import Subchain
+from reldsl.solvers.delays.subchains import Subchain
 from reldsl.solvers.transient import squaring
 from reldsl.solvers.transient.uniformisation import steps_for
 

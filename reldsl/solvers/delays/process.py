@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from reldsl.errors import AccuracyError
-from reldsl.solvers.delays.delay import Delay
 from reldsl.solvers.accuracy import Curve, Estimate, Method, join_methods
+from reldsl.solvers.delays.delay import Delay
 from reldsl.solvers.delays.epochs import Epochs
 from reldsl.solvers.delays.one_life import curve_of_one_life
 from reldsl.solvers.delays.renewal import QUADRATURE_ERROR, curve_by_transforms
@@ -31,7 +31,7 @@ _QUICK = 5.0  # seconds
 
 
 class RegenerativeProcess:
-    """A `Process` with general delays. `timer` and `restarts` are as for `blocks.regeneration`."""
+    """A `Process` with general delays. `timer` and `restarts` are as for `subchains.regeneration`."""
 
     def __init__(
         self, steps: Steps, timer: np.ndarray, restarts: sparse.csr_array, delays: Sequence[Delay], tolerance: float
