@@ -23,6 +23,7 @@ from reldsl.language.meaning.placement import placement
 from reldsl.language.meaning.primitives import horizons_inside
 from reldsl.language.meaning.values import NUMBER, Value, forbid
 from reldsl.language.settings import base_name, parse_settings, unknown_parameter
+from reldsl.language.syntax.nodes import Call, Reference, TitleLine
 from reldsl.language.syntax.parser import parse_expression
 from reldsl.language.writing_out import write_out
 
@@ -48,14 +49,14 @@ def build(source: Source, settings: Mapping[str, str | None] | None = None, name
     cells = placement(env)
     _require_success(env, bool(resolved.named.states))
 
-    declared, title, start = outline.model, outline.model.single.get("title"), resolved.initial
+    declared, title, start = outline.model, outline.model.single(TitleLine), resolved.initial
     states = resolved.named.states or [State(ANY_STATE, "state", Span(source, 0, 0))]
     resolver = _MeasureResolver(env)
     inner_horizons = [found for measure in declared.measures.values() for found in horizons_inside(measure)]
     graph = ModelGraph(
         source=source,
         settings=settings,
-        title=title.parts[0].text if title else " ".join(PurePath(source.name).stem.strip("<>").split()),
+        title=title.title.text if title else " ".join(PurePath(source.name).stem.strip("<>").split()),
         unit=declared.unit,
         kinds=declared.kinds,
         parameters=env.parameters,
@@ -141,7 +142,7 @@ def horizons_in_text(measure: str) -> list[Diagnostic]:
 
 def _unused(declared: Declarations) -> list[Diagnostic]:
     return [
-        warning(f"the {kind} `{name}` is never used", declared.nodes[name].parts[0].span, "use it, or remove it")
+        warning(f"the {kind} `{name}` is never used", declared.nodes[name].name.span, "use it, or remove it")
         for name, kind in declared.kinds.items()
         if kind in ("parameter", "clock", "crew") and name not in declared.used
     ]
@@ -173,20 +174,21 @@ class _MeasureResolver:
         if errors := env.outline.check_names(node, free_names):
             raise combined(errors)
         scope = Scope(env.root, {name: Value(free(name), NUMBER, units.PLAIN) for name in free_names}, True, False)
-        name = node.parts[0] if node.kind in ("reference", "call") else None
+        name = node.name if isinstance(node, Reference | Call) else None
+        given = node.arguments if isinstance(node, Call) else node.indices if isinstance(node, Reference) else ()
         with self._lock:
             env.terms, env.warnings, env.slips = 0, [], {}
             if built_in and name:
-                arguments = [env.number(argument, scope) for argument in node.parts[1:]]
+                arguments = [env.number(argument, scope) for argument in given]
                 value = env.call_measure(name, arguments, Scope(env.root), built_in=True)
             else:
                 value = env.measure_value(node, scope)
             warnings, slips = tuple(env.warnings), [slip for key, slip in env.slips.items() if key not in self._told]
-        definition = env.measure_node((name.text, len(node.parts) - 1), built_in) if name and not warnings else None
-        description = definition.parts[3].text if definition and definition.parts[3] else ""
+        definition = env.measure_node((name.text, len(given)), built_in) if name and not warnings else None
+        description = definition.about if definition else ""
         is_built_in = definition is not None and definition in built_in_measures().values()
-        is_own = definition is not None and not is_built_in and node.kind == "reference"
-        span = definition.parts[2].span if definition and is_own else node.span
+        is_own = definition is not None and not is_built_in and isinstance(node, Reference)
+        span = definition.value.span if definition and is_own else node.span
         power, unit = value.dimension.known_power, value.dimension.unit
         return Measure(
             text, value.expr, span, description, power, (*warnings, *slips, *horizons_inside(node)), is_built_in, unit

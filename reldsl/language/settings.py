@@ -14,8 +14,8 @@ from reldsl.language import names
 from reldsl.language.graph import Settings
 from reldsl.language.meaning.components import find_component, given_arguments
 from reldsl.language.meaning.outline import Outline
+from reldsl.language.syntax.nodes import Expression
 from reldsl.language.syntax.parser import parse_expression
-from reldsl.language.syntax.tree import Node
 
 _MOST_BODIES = 1_000  # that are searched for a hint; nested parts multiply
 
@@ -41,8 +41,8 @@ def as_text(value: Any) -> str:
     return f"({value})" if isinstance(value, Rational) and value.denominator != 1 else str(value)
 
 
-def parse_settings(outline: Outline, settings: Settings) -> dict[str, Node | None]:
-    parsed: dict[str, Node | None] = {}
+def parse_settings(outline: Outline, settings: Settings) -> dict[str, Expression | None]:
+    parsed: dict[str, Expression | None] = {}
     declared = outline.model
     for name, text in settings.items():
         base = base_name(name)
@@ -82,7 +82,7 @@ def _argument_names(outline: Outline) -> Iterator[str]:
     bodies = [("", outline.model, outline.components)]
     for prefix, declared, visible in islice(bodies, _MOST_BODIES):
         for part, line in declared.part_lines.items():
-            component = find_component(line.parts[1].text, visible)
+            component = find_component(line.component.text, visible)
             assert component
             needed = component.needed(given_arguments(component, line))
             yield from (f"{prefix}{part}.{formal}" for formal in component.defaults if formal in needed)

@@ -9,6 +9,7 @@ from reldsl.language import units
 from reldsl.language.builder import build
 from reldsl.language.graph import ModelGraph
 from reldsl.language.meaning.outline import outline_of
+from reldsl.language.syntax.nodes import ComponentBlock, UseLine
 from reldsl.model import Workbench
 
 
@@ -27,7 +28,7 @@ def check_names(source: Source) -> list[Diagnostic]:
 
 def _is_library(source: Source) -> bool:
     """Or a file that is still empty."""
-    return all(statement.kind in ("component", "use") for statement in outline_of(source).model.statements)
+    return all(isinstance(statement, ComponentBlock | UseLine) for statement in outline_of(source).model.statements)
 
 
 def check_text(source: Source) -> tuple[list[Diagnostic], ModelGraph | None]:

@@ -14,6 +14,7 @@ from reldsl.language.expressions.distributions import ARGUMENTS, LOCATION
 from reldsl.language.meaning.components import built_in_components
 from reldsl.language.meaning.declarations import CALLABLE, built_in_measures
 from reldsl.language.meaning.uncertain import FAMILIES, OTHER_ARGUMENTS
+from reldsl.language.syntax.nodes import Reference
 from reldsl.language.syntax.parser import parse_expression
 from reldsl.language.syntax.statements import KEYWORDS
 
@@ -90,7 +91,7 @@ def _members(symbols: SymbolIndex, path: str, place: Place, wants_event: bool) -
     found: list[Offer] = []
     with suppress(RelError):
         node = parse_expression(Source("<path>", re.sub(r"\[[^\]]*\]", "", path)))
-        if node.kind == "reference" and (head := symbols.lookup(node.parts[0].text, place)) and head.kind == "crew":
+        if isinstance(node, Reference) and (head := symbols.lookup(node.name.text, place)) and head.kind == "crew":
             return _words(["busy", "waiting"], "variable")
         for holder in symbols.holders(node, place):
             if wants_event:

@@ -14,6 +14,7 @@ from reldsl.editor.lsp.sources import source_of, with_plain_ends
 from reldsl.editor.lsp.symbols import SymbolIndex
 from reldsl.errors import Diagnostic, RelError, Source, Span
 from reldsl.language.meaning.outline import outline_of
+from reldsl.language.syntax.nodes import UseLine
 
 
 class Document:
@@ -67,7 +68,7 @@ class Document:
 
     def _use_of(self, used: Source) -> Span:
         for line in self.symbols.outline.model.statements if used is not self.source else []:
-            if line.kind == "use" and (each := self.source.used.get(line.parts[0].text)) and used in each.bundle():
+            if isinstance(line, UseLine) and (each := self.source.used.get(line.path.text)) and used in each.bundle():
                 return line.span
         return Span(self.source, 0, 0)
 

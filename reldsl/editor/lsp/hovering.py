@@ -14,7 +14,7 @@ from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.environment import Environment
 from reldsl.language.meaning.resolver import VARYING
 from reldsl.language.meaning.values import CONDITION, AlreadyReported, Array, Value
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import ComponentBlock, NameDeclaration
 from reldsl.render.tables.table import quantity
 
 _LONGEST = 300  # characters of a declaration
@@ -37,15 +37,15 @@ def heading(symbols: SymbolIndex, symbol: Symbol) -> str:
     text = _without_description(symbol.declaration)
     text = text.replace(" = ", ", by default ", 1) if symbol.kind == "argument" else text
     if line:
-        text += f" : {line.parts[1].span.text}{line.parts[2].span.text if line.parts[2] else ''}"
+        text += f" : {line.component.span.text}{line.given.span.text if line.given else ''}"
     text = text if symbol.kind in ("measure", "component") else f"{symbol.kind} {text}"
     return text[:_LONGEST] + "..." * (len(text) > _LONGEST)
 
 
-def _without_description(node: Node) -> str:
-    ends = [part.span.start for part in node.parts if isinstance(part, Node) and part.kind == "STRING"]
-    written = node.span.source.text[node.span.start : min(ends, default=node.span.end)]
-    head = written.partition("{")[0] if node.kind == "component" else written
+def _without_description(node: NameDeclaration) -> str:
+    end = node.description.span.start if node.description else node.span.end
+    written = node.span.source.text[node.span.start : end]
+    head = written.partition("{")[0] if isinstance(node, ComponentBlock) else written
     return " ".join(re.sub("#.*", "", head).split())
 
 

@@ -1,4 +1,4 @@
-"""The requests of the Language RelLanguageServer Protocol."""
+"""The requests of the Language Server Protocol."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ from reldsl.editor.lsp.symbols import Symbol, SymbolIndex, is_built_in, of_compo
 from reldsl.errors import Diagnostic, RelError, Span
 from reldsl.language.formatting.layout import formatted
 from reldsl.language.meaning.components import Component
+from reldsl.language.syntax.nodes import UseLine
 
 _PAUSE = 0.4  # seconds without an edit, before any states are generated
 _MOST_FIXED = 4  # faults, for one request
@@ -210,8 +211,8 @@ def _definition(request: types.DefinitionParams) -> list[types.Location]:
     document, found = _symbols_at(request)
     spans = [symbol.name.span for symbol in found if not is_built_in(symbol)]
     for line in document.symbols.outline.model.statements:
-        if line.kind == "use" and line.span.start <= document.offset(request.position) <= line.span.end:
-            spans += [Span(used, 0, 0) for used in filter(None, [document.source.used.get(line.parts[0].text)])]
+        if isinstance(line, UseLine) and line.span.start <= document.offset(request.position) <= line.span.end:
+            spans += [Span(used, 0, 0) for used in filter(None, [document.source.used.get(line.path.text)])]
     return list(map(document.location, spans))
 
 

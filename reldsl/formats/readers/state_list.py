@@ -17,9 +17,9 @@ from reldsl.language.builder import build
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.printing import quoted
 from reldsl.language.meaning.declarations import built_in_measures
+from reldsl.language.syntax.nodes import Expression, Reference, find_all
 from reldsl.language.syntax.parser import parse_expression
 from reldsl.language.syntax.statements import FIRST_KEYWORDS
-from reldsl.language.syntax.tree import Node
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _UNIT = re.compile(r"\bFIT\b|[\d/] ?(?:h|min|(?:second|minute|hour|day|week|month|year)s?)\b(?!\()")
@@ -98,7 +98,7 @@ class Draft:
                 raise RelError(f"`{text[:60]}` has no finite value", span)
         return values
 
-    def _parsed(self, text: str, span: Span | None, what: str = "a rate") -> Node:
+    def _parsed(self, text: str, span: Span | None, what: str = "a rate") -> Expression:
         try:
             if re.search(r"[#\n]", text) or text.lower() in _NO_VALUE:
                 raise RelError("it is no number and no expression")
@@ -284,12 +284,8 @@ def fold_case(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def _names_in(node: Node) -> Iterator[str]:
-    if node.kind == "reference":
-        yield node.parts[0].text
-    for part in node.parts:
-        if part:
-            yield from _names_in(part)
+def _names_in(node: Expression) -> Iterator[str]:
+    return (reference.name.text for reference in find_all(node, Reference))
 
 
 def _safe_name(label: str, taken: set[str]) -> str:

@@ -28,7 +28,7 @@ def laid_out(source: Source) -> str:
     """For a text that is known to parse."""
     page = _Page(source)
     for tokens in statements.split(tokens_of(source.text)):
-        statements.settle_keywords(tokens)
+        statements.demote_keywords(tokens)
         page.add(tokens)
     return page.text()
 

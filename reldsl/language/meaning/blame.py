@@ -9,12 +9,12 @@ from reldsl.language import units
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.components import Component
 from reldsl.language.meaning.values import Value, dimension_hint, shorten
-from reldsl.language.syntax.tree import Node, bare_name
+from reldsl.language.syntax.nodes import Bracketed, Expression, Product, Sum, bare_name
 
-ValueOf = Callable[[Node, Scope], Value]
+ValueOf = Callable[[Expression, Scope], Value]
 
 
-def wrong_argument(value_of: ValueOf, node: Node, scope: Scope, power: int) -> RelError | None:
+def wrong_argument(value_of: ValueOf, node: Expression, scope: Scope, power: int) -> RelError | None:
     """`node` does not have this power of time. None if it is the user's own text, or no one argument is at fault."""
     component = scope.body.component
     while component and node.span.source.is_built_in:
@@ -31,14 +31,17 @@ def wrong_argument(value_of: ValueOf, node: Node, scope: Scope, power: int) -> R
     return None
 
 
-def _operands(node: Node) -> list[tuple[Node, int]]:
+def _operands(node: Expression) -> list[tuple[Expression, int]]:
     """Each with -1 if it is a divisor, and else 1."""
-    if node.kind not in ("group", "sum", "product"):
-        return []
-    return list(zip(node.parts[::2], [1, *(-1 if sign.kind == "SLASH" else 1 for sign in node.parts[1::2])]))
+    match node:
+        case Bracketed():
+            return [(node.inner, 1)]
+        case Sum() | Product():
+            return list(zip(node.operands, [1, *(-1 if sign.text == "/" else 1 for sign in node.signs)]))
+    return []
 
 
-def _error(component: Component, formal: str, node: Node, value: Value, power: int) -> RelError:
+def _error(component: Component, formal: str, node: Expression, value: Value, power: int) -> RelError:
     found, hint = value.dimension.power, dimension_hint(value, power, node)
     if found == -power and not node.span.source.is_argument and (other := reciprocal(component, formal)):
         hint = f"for {units.describe(found)}, write `{other} = {node.span.text}`"

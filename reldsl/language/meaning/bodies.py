@@ -7,7 +7,7 @@ then only a place: its body, and where its variables start. Expressions are move
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reldsl.errors import Diagnostic, Placement, RelError, Span, combined
 from reldsl.language.clocks import Clock
@@ -15,9 +15,7 @@ from reldsl.language.expressions.expr import LOCAL, Expr, fold, node
 from reldsl.language.graph import Calendar, Crew, Instant, Invariant, Variable
 from reldsl.language.meaning.components import Component
 from reldsl.language.meaning.declarations import Declarations
-
-if TYPE_CHECKING:
-    from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Expression
 
 Key = tuple[int, ...]
 Pattern = tuple[tuple[str, Key | None], ...]  # a path; None where all elements of an array are meant
@@ -57,7 +55,7 @@ class Scope:
 
 @dataclass(frozen=True, slots=True)
 class Argument:
-    node: Node
+    node: Expression
     scope: Scope  # in which `node` stands
     setting: str = ""  # its name, if it is set from outside
     written: Argument | None = None  # what that replaces

@@ -27,16 +27,15 @@ from reldsl.language.meaning.values import (
     require_number,
     shorten,
 )
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Call, Expression, Member, Reduction, Reference, RunningIndex
 
 _LOGARITHMS = {"log": None, "log2": 2, "log10": 10}
 
 
-def call(env: Resolver, node: Node, scope: Scope) -> Value:
-    name, *arguments = node.parts
-    function = name.text
-    if node.kind != "call":
+def call(env: Resolver, node: Call | Reduction, scope: Scope) -> Value:
+    if isinstance(node, Reduction):
         return _over_range(env, node, scope)
+    function, arguments = node.name.text, node.arguments
     if function in PRIMITIVES:
         return primitive(node, scope, env.value)
     if function == "flow":
@@ -59,10 +58,10 @@ def call(env: Resolver, node: Node, scope: Scope) -> Value:
                 "it stands alone for a rate or after `after`, or with a time added; to scale it, change its arguments"
             )
             raise RelError(f"`{function}` is a distribution, not a number", node.span, hint)
-    return env.call_measure(name, [env.number(argument, scope) for argument in arguments], scope)
+    return env.call_measure(node.name, [env.number(argument, scope) for argument in arguments], scope)
 
 
-def _elements(env: Resolver, arguments: list[Node], scope: Scope) -> list[Value]:
+def _elements(env: Resolver, arguments: Sequence[Expression], scope: Scope) -> list[Value]:
     """Each array stands for its elements. Beside other arguments, a family of states stands for being in any."""
     values = []
     for argument in arguments:
@@ -73,15 +72,15 @@ def _elements(env: Resolver, arguments: list[Node], scope: Scope) -> list[Value]
     return values
 
 
-def _length(env: Resolver, node: Node, scope: Scope) -> Value:
-    found = env.resolve(node.parts[1], scope) if len(node.parts) == 2 else None
+def _length(env: Resolver, node: Call, scope: Scope) -> Value:
+    found = env.resolve(node.arguments[0], scope) if len(node.arguments) == 1 else None
     if not isinstance(found, Array):
         raise RelError("`len` takes one array", node.span)
     return Value(const(len({key[0] for key in found.items})))
 
 
-def _function(env: Resolver, node: Node, scope: Scope) -> Value:
-    name, *arguments = node.parts
+def _function(env: Resolver, node: Call, scope: Scope) -> Value:
+    name, arguments = node.name, node.arguments
     if len(arguments) != FUNCTIONS[name.text]:
         raise RelError(f"`{name.text}` takes {FUNCTIONS[name.text]} argument(s), not {len(arguments)}", node.span)
     values = [env.number(argument, scope) for argument in arguments]
@@ -105,25 +104,25 @@ def _applied(function: str, *args: Expr) -> Expr:
     return make(function, *args)
 
 
-def _flow(env: Resolver, node: Node, scope: Scope) -> Value:
-    arguments, rate = node.parts[1:], units.Dimension(units.RATE)
-    if len(arguments) == 2:
-        ends = [forbid(require_condition(env.value(end, scope), end), FLOW | TIME, end, "`flow`") for end in arguments]
-        return Value(raw_node("flow", tuple(end.expr for end in ends)), NUMBER, rate)
-    event = arguments[0]
-    if len(arguments) == 1 and event.kind == "reference" and len(event.parts) == 1:
-        return Value(scope.body.event((event.parts[0].text,)), NUMBER, rate)
-    if len(arguments) == 1 and event.kind == "member" and len(event.parts) == 2:
-        return Value(_events_of_parts(env, event, scope), NUMBER, rate)
+def _flow(env: Resolver, node: Call, scope: Scope) -> Value:
+    rate = units.Dimension(units.RATE)
+    match node.arguments:
+        case [_, _] as given:
+            ends = [forbid(require_condition(env.value(end, scope), end), FLOW | TIME, end, "`flow`") for end in given]
+            return Value(raw_node("flow", tuple(end.expr for end in ends)), NUMBER, rate)
+        case [Reference(indices=()) as event]:
+            return Value(scope.body.event((event.name.text,)), NUMBER, rate)
+        case [Member(indices=()) as event]:
+            return Value(_events_of_parts(env, event, scope), NUMBER, rate)
     raise RelError("`flow` takes an event, or two conditions", node.span, "`flow(repair)` or `flow(up, down)`")
 
 
-def _events_of_parts(env: Resolver, event: Node, scope: Scope) -> Expr:
-    holder, name = env.resolve(event.parts[0], scope), event.parts[1]
+def _events_of_parts(env: Resolver, event: Member, scope: Scope) -> Expr:
+    holder, name = env.resolve(event.holder, scope), event.name
     by_owner: dict[Body, list[str]] = {}
     for part in holder.items.values() if isinstance(holder, Array) else [holder]:
         if not isinstance(part, Part):
-            raise RelError(f"{shorten(event.parts[0])} is not a part, so it has no events", event.span)
+            raise RelError(f"{shorten(event.holder)} is not a part, so it has no events", event.span)
         if name.text not in (events := part.body.declared.events):
             hint = names.suggestion(name.text, events) or f"its events are: {names.listing(sorted(events)) or 'none'}"
             raise RelError(f"`{part.path}` has no event `{name.text}`", name.span, hint)
@@ -131,22 +130,20 @@ def _events_of_parts(env: Resolver, event: Node, scope: Scope) -> Expr:
     return make("add", *(owner.event(tuple(listed)) for owner, listed in by_owner.items()))
 
 
-def _over_range(env: Resolver, node: Node, scope: Scope) -> Value:
-    name, *rest = node.parts
-    count = rest.pop(0) if node.kind == "threshold" else None
-    term, *loops, test = rest
+def _over_range(env: Resolver, node: Reduction, scope: Scope) -> Value:
+    name, count, term, test = node.name, node.count, node.term, node.test
     if name.text not in (["atleast"] if count else REDUCTIONS):
         hint = (
             "write `sum(x[i] for i in 1..n)`, the same with all, any, min or max, or `atleast(2, c[i] for i in 1..n)`"
         )
         raise RelError(f"`{name.text}` does not run over a range in this way", name.span, hint)
     values = []
-    for inner in passes(env, loops, scope):
+    for inner in passes(env, node.loops, scope):
         holds = env.decided(env.condition(test, inner)) if test else ONE
         if holds is ZERO:
             continue
         value = env.value(term, inner)
-        if holds is not ONE:
+        if test and holds is not ONE:
             if name.text in ("min", "max"):
                 raise RelError(f"the `if` of `{name.text}` cannot depend on the state", test.span)
             neutral = ONE if name.text == "all" else ZERO
@@ -155,11 +152,11 @@ def _over_range(env: Resolver, node: Node, scope: Scope) -> Value:
     return _at_least(env, count, values, term, scope) if count else _reduce(env, node, values, term)
 
 
-def passes(env: Resolver, loops: Sequence[Node], scope: Scope) -> Iterator[Scope]:
+def passes(env: Resolver, loops: Sequence[RunningIndex], scope: Scope) -> Iterator[Scope]:
     if not loops:
         yield scope
         return
-    index, extent = loops[0].parts
+    index, extent = loops[0].name, loops[0].extent
     values = env.extent(extent, scope)
     env.terms += len(values)
     if env.terms > limits.REDUCTION_TERMS or len(loops) > limits.NESTING:
@@ -169,7 +166,7 @@ def passes(env: Resolver, loops: Sequence[Node], scope: Scope) -> Iterator[Scope
         yield from passes(env, loops[1:], scope.with_name(index.text, Value(const(value))))
 
 
-def _at_least(env: Resolver, count: Node, values: list[Value], term: Node, scope: Scope) -> Value:
+def _at_least(env: Resolver, count: Expression, values: list[Value], term: Expression, scope: Scope) -> Value:
     needed = env.measured(count, scope, units.PURE, "the number of `atleast`", FLOW)
     if needed.kind == CONDITION:
         raise RelError("`atleast` takes the number first", count.span, "write `atleast(2, a, b, pumps)`")
@@ -177,8 +174,8 @@ def _at_least(env: Resolver, count: Node, values: list[Value], term: Node, scope
     return Value(make(">=", holding, needed.expr), CONDITION)
 
 
-def _reduce(env: Resolver, node: Node, values: list[Value], term: Node) -> Value:
-    op = REDUCTIONS[node.parts[0].text]
+def _reduce(env: Resolver, node: Call | Reduction, values: list[Value], term: Expression) -> Value:
+    op = REDUCTIONS[node.name.text]
     if op in ("and", "or"):
         return Value(make(op, *(require_condition(value, term).expr for value in values)), CONDITION)
     if not values and op != "add":

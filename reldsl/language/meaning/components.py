@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.resources import files as package_files
@@ -12,25 +12,38 @@ from reldsl import files, limits
 from reldsl.errors import Diagnostic, LimitError, RelError, Source, Span, warning
 from reldsl.language import names
 from reldsl.language.meaning.declarations import Declarations
+from reldsl.language.syntax.nodes import (
+    ComponentBlock,
+    Expression,
+    ForLoop,
+    KeywordArgument,
+    ParsedFile,
+    PartLine,
+    Reference,
+    Syntax,
+    UseLine,
+    Word,
+    bare_name,
+    find_all,
+)
 from reldsl.language.syntax.parser import parse_file
-from reldsl.language.syntax.tree import Node, ParsedFile, all_nodes, bare_name
 
 
 @dataclass(eq=False)
 class Component:
-    node: Node
+    node: ComponentBlock
     declared: Declarations
     visible: dict[str, Component]  # the components of its file
     unparsed: set[str]  # the words in its lines that do not parse
 
     @property
     def name(self) -> str:
-        return self.node.parts[0].text
+        return self.node.name.text
 
     @cached_property
-    def defaults(self) -> dict[str, Node | None]:
+    def defaults(self) -> dict[str, Expression | None]:
         """For each argument, in order."""
-        return {formal.parts[0].text: formal.parts[1] for formal in _formals(self.node)}
+        return {formal.name.text: formal.default for formal in self.node.formals}
 
     @cached_property
     def _mentioned(self) -> set[str]:
@@ -65,10 +78,10 @@ class Library:
         self._reading.append(source)
         visible: dict[str, Component] = {}
         for statement in parsed.statements:
-            if statement.kind == "component":
-                self._add(visible, self._component(statement, visible, parsed), statement.parts[0].span)
-            elif statement.kind == "use":
-                for component in self._use(source, statement.parts[0]).values():
+            if isinstance(statement, ComponentBlock):
+                self._add(visible, self._component(statement, visible, parsed), statement.name.span)
+            elif isinstance(statement, UseLine):
+                for component in self._use(source, statement.path).values():
                     self._add(visible, component, statement.span)
             elif len(self._reading) > 1:
                 message = "a file that is used holds only components and `use`"
@@ -76,9 +89,9 @@ class Library:
         self._visible[self._reading.pop()] = visible
         return visible
 
-    def _component(self, node: Node, visible: dict[str, Component], parsed: ParsedFile) -> Component:
-        declared = Declarations(node.parts[-1], is_component=True, broken=set(parsed.broken_names))
-        for formal in _formals(node):
+    def _component(self, node: ComponentBlock, visible: dict[str, Component], parsed: ParsedFile) -> Component:
+        declared = Declarations(node.body, is_component=True, broken=set(parsed.broken_names))
+        for formal in node.formals:
             declared.declare(formal, "argument")
         declared.collect(declared.statements)
         self.errors += declared.errors
@@ -91,7 +104,7 @@ class Library:
             places = " and ".join(f"{each.node.span.source.name}:{each.node.span.line}" for each in (other, component))
             self.errors.append(Diagnostic(f"two components are named `{other.name}`: at {places}", span, "rename one"))
 
-    def _use(self, user: Source, path: Node) -> dict[str, Component]:
+    def _use(self, user: Source, path: Word) -> dict[str, Component]:
         try:
             source = user.used.get(path.text) or user.used.setdefault(path.text, self._open(user, path))
             if source in self._reading:
@@ -105,7 +118,7 @@ class Library:
             self.is_complete = False
             return {}
 
-    def _open(self, user: Source, path: Node) -> Source:
+    def _open(self, user: Source, path: Word) -> Source:
         name = os.path.normpath(os.path.join(os.path.dirname(user.name), path.text.replace("\\", "/")))
         real = os.path.realpath(name)
         if files.ending(name) != "rel" or files.ending(real) != "rel":
@@ -119,13 +132,9 @@ class Library:
         return self._by_path[real]
 
 
-def _formals(component: Node) -> list[Node]:
-    return component.parts[1].parts if component.parts[1] else []
-
-
-def _names_in(nodes: list[Node]) -> set[str]:
-    found = {part.parts[0].text for node in nodes for part in all_nodes(node) if part.kind == "reference"}
-    return found.union(*(_names_in(node.parts[-1]) for node in nodes if node.kind == "loop"))
+def _names_in(nodes: Sequence[Syntax]) -> set[str]:
+    found = {reference.name.text for node in nodes for reference in find_all(node, Reference)}
+    return found.union(*(_names_in(node.body) for node in nodes if isinstance(node, ForLoop)))
 
 
 @cache
@@ -142,19 +151,19 @@ def find_component(name: str, visible: dict[str, Component]) -> Component | None
     return visible.get(name) or built_in_components().get(name)
 
 
-def given_arguments(component: Component, line: Node) -> dict[str, Node]:
+def given_arguments(component: Component, line: PartLine) -> dict[str, Expression]:
     """The arguments of a `part` line, by name. Raises for one that is unknown, repeated, missing or of no use."""
-    formals, given, places = list(component.defaults), dict[str, Node](), dict[str, Span]()
+    formals, given, places = list(component.defaults), dict[str, Expression](), dict[str, Span]()
     takes = f"`{component.name}` takes {names.listing(formals, 12) or 'no arguments'}"
-    for position, argument in enumerate(line.parts[2].parts if line.parts[2] else []):
-        if argument.kind == "keyword":
-            name, value = argument.parts[0].text, argument.parts[1]
+    for position, argument in enumerate(line.arguments):
+        if isinstance(argument, KeywordArgument):
+            name, value = argument.name.text, argument.value
             if name not in formals:
                 hint = names.suggestion(name, formals, is_strict=True) or takes
-                raise RelError(f"`{component.name}` has no argument `{name}`", argument.parts[0].span, hint)
+                raise RelError(f"`{component.name}` has no argument `{name}`", argument.name.span, hint)
         elif position >= len(formals):
             raise RelError("this is one argument too many", argument.span, takes)
-        elif position and line.parts[2].parts[position - 1].kind == "keyword":
+        elif position and isinstance(line.arguments[position - 1], KeywordArgument):
             raise RelError("after a named argument, the others need their names too", argument.span, takes)
         else:
             name, value = formals[position], argument
@@ -165,16 +174,16 @@ def given_arguments(component: Component, line: Node) -> dict[str, Node]:
     needed = component.needed(given)
     if missing := [name for name in formals if name in needed and name not in given and not component.defaults[name]]:
         raise RelError(
-            f"`{component.name}` needs {names.listing([f'`{m}`' for m in missing])}", line.parts[1].span, takes
+            f"`{component.name}` needs {names.listing([f'`{m}`' for m in missing])}", line.component.span, takes
         )
     for name in (name for name in given if name not in needed):
         raise RelError(no_use(component, name, given), places[name], "remove it")
     return given
 
 
-def misplaced_arguments(component: Component, line: Node, given: dict[str, Node]) -> Iterator[Diagnostic]:
+def misplaced_arguments(component: Component, line: PartLine, given: dict[str, Expression]) -> Iterator[Diagnostic]:
     """A warning for each name that goes by position to one argument, and is the name of another."""
-    by_position = (node for node in (line.parts[2].parts if line.parts[2] else []) if node.kind != "keyword")
+    by_position = (node for node in line.arguments if not isinstance(node, KeywordArgument))
     for formal, node in zip(component.defaults, by_position):
         name = bare_name(node)
         has_own_place = name in given and bare_name(given[name]) == name  # as in `voted(n, n, ...)`

@@ -16,7 +16,7 @@ from reldsl.language.graph import Parameter
 from reldsl.language.meaning.bodies import Body
 from reldsl.language.meaning.outline import Outline
 from reldsl.language.meaning.values import AlreadyReported
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Expression, Word
 
 T = TypeVar("T")
 
@@ -29,7 +29,7 @@ class _TooDeep(Exception):
 
 class _Pending(NamedTuple):
     body: Body
-    name: Node
+    name: Word
     work: Callable[[], Any]
 
 
@@ -39,7 +39,7 @@ def missing_value(parameter: Parameter) -> RelError:
 
 
 class Context:
-    def __init__(self, outline: Outline, settings: Mapping[str, Node | None]) -> None:
+    def __init__(self, outline: Outline, settings: Mapping[str, Expression | None]) -> None:
         self.outline, self.settings = outline, settings
         self.declared = outline.model
         self.root = Body(outline.model)
@@ -84,7 +84,7 @@ class Context:
         """What `once` has found, or None."""
         return self._known.get((body, key))
 
-    def once(self, body: Body, key: Hashable, name: Node, work: Callable[[], T]) -> T:
+    def once(self, body: Body, key: Hashable, name: Word, work: Callable[[], T]) -> T:
         """The result of `work`, which must not need itself. It may be broken off and begun again, but ends once."""
         if (body, key) not in self._known:
             if (body, key) in self._pending:
@@ -101,12 +101,12 @@ class Context:
             raise result.with_traceback(None)
         return result
 
-    def _circle(self, start: int, name: Node) -> RelError:
+    def _circle(self, start: int, name: Word) -> RelError:
         circle = " -> ".join(pending.name.text for pending in list(self._pending.values())[start:][:20])
         message = f"`{name.text}` is defined in terms of itself: {circle} -> {name.text}"
         return RelError(message, name.span, "give one of them a value that does not depend on the others")
 
-    def _finish_all(self, name: Node) -> None:
+    def _finish_all(self, name: Word) -> None:
         while self._pending:
             try:
                 self._finish_last()

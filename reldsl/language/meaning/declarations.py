@@ -5,12 +5,40 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
+from typing import TypeVar
 
 from reldsl.errors import Diagnostic, Source
 from reldsl.language import names, units
 from reldsl.language.expressions.expr import PRIMITIVES
+from reldsl.language.syntax.nodes import (
+    ClockLine,
+    ComponentBlock,
+    CrewLine,
+    ExchangeLine,
+    ForLoop,
+    InitialLine,
+    LabelSet,
+    LayoutBlock,
+    LetLine,
+    MeasureLine,
+    NameDeclaration,
+    ParamLine,
+    PartLine,
+    SingleLine,
+    StateLine,
+    Statement,
+    Syntax,
+    TitleLine,
+    TransitionLine,
+    UnitsLine,
+    UseLine,
+    VarDeclaration,
+    VarLine,
+    WhenLine,
+    Word,
+    find_all,
+)
 from reldsl.language.syntax.parser import parse_file
-from reldsl.language.syntax.tree import Node, all_nodes
 
 _FIRST_FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "floor": 1, "ceil": 1, "binomial": 2}
 FUNCTIONS = _FIRST_FUNCTIONS | {"log10": 1, "log2": 1, "expm1": 1, "log1p": 1, "mod": 2}
@@ -22,24 +50,25 @@ CALLABLE = _RESERVED_FUNCTIONS | {
     "hazard",
 }  # a measure of the model hides any that is not reserved
 
+T = TypeVar("T")
 MeasureKey = tuple[str, int]  # name and number of arguments
 
-_KINDS = {
-    "params": "parameter",
-    "lets": "definition",
-    "clocks": "clock",
-    "variables": "variable",
-    "states": "state",
-    "crews": "crew",
+_KINDS: dict[type, str] = {
+    ParamLine: "parameter",
+    LetLine: "definition",
+    ClockLine: "clock",
+    VarLine: "variable",
+    StateLine: "state",
+    CrewLine: "crew",
 }
-_ONLY_IN_A_MODEL = {
-    "title": "its description goes after its arguments",
-    "units": "it takes the unit of the model",
-    "params": "make this an argument, or write `let`",
-    "measure": "write the measure outside, as in `steady(pump.worn)`",
-    "component": "move this one out of the other",
-    "use": "move this line out of it",
-    "placement": "it places the states of the model itself",
+_ONLY_IN_A_MODEL: dict[type, str] = {
+    TitleLine: "its description goes after its arguments",
+    UnitsLine: "it takes the unit of the model",
+    ParamLine: "make this an argument, or write `let`",
+    MeasureLine: "write the measure outside, as in `steady(pump.worn)`",
+    ComponentBlock: "move this one out of the other",
+    UseLine: "move this line out of it",
+    LayoutBlock: "it places the states of the model itself",
 }
 
 
@@ -47,76 +76,90 @@ _ONLY_IN_A_MODEL = {
 class Declarations:
     """A kind is parameter, argument, definition, clock, variable, state, label, part or crew."""
 
-    statements: list[Node]
+    statements: list[Statement]
     is_component: bool = False
     kinds: dict[str, str] = field(default_factory=dict)
-    nodes: dict[str, Node] = field(default_factory=dict)  # the first part of each is the name
-    part_lines: dict[str, Node] = field(default_factory=dict)  # the statement that declares each part
-    measures: dict[MeasureKey, Node] = field(default_factory=dict)
+    nodes: dict[str, NameDeclaration] = field(default_factory=dict)
+    part_lines: dict[str, PartLine] = field(default_factory=dict)  # the statement that declares each part
+    measures: dict[MeasureKey, MeasureLine] = field(default_factory=dict)
     events: set[str] = field(default_factory=set)
-    single: dict[str, Node] = field(default_factory=dict)  # title, units, initial and placement
-    classifiers: list[Node] = field(default_factory=list)
+    classifiers: list[WhenLine] = field(default_factory=list)
     broken: set[str] = field(default_factory=set)  # names whose declaration has an error
     used: set[str] = field(default_factory=set)
     errors: list[Diagnostic] = field(default_factory=list)
+    _singles: dict[type, SingleLine] = field(default_factory=dict)
 
     @property
     def unit(self) -> str | None:
-        if "units" not in self.single:
+        line = self.single(UnitsLine)
+        if line is None:
             return None
-        name = self.single["units"].parts[0].text
-        return name if name in units.HOURS else "h"  # a wrong unit has its own error
+        return line.unit.text if line.unit.text in units.HOURS else "h"  # a wrong unit has its own error
+
+    def single(self, kind: type[T]) -> T | None:
+        """The one line of this class, if the body has it."""
+        line = self._singles.get(kind)
+        return line if isinstance(line, kind) else None
+
+    def declaration(self, name: str, kind: type[T]) -> T:
+        """That of a name whose kind is known."""
+        found = self.nodes[name]
+        assert isinstance(found, kind)
+        return found
+
+    def when_lines(self, keyword: str) -> list[WhenLine]:
+        return [line for line in self.classifiers if line.keyword.text == keyword]
 
     def of_kind(self, kind: str) -> list[str]:
         return [name for name, found in self.kinds.items() if found == kind]
 
-    def _fail(self, message: str, node: Node, hint: str | None = None) -> None:
+    def _fail(self, message: str, node: Syntax, hint: str | None = None) -> None:
         self.errors.append(Diagnostic(message, node.span, hint))
 
-    def _refuse(self, message: str, statement: Node, hint: str) -> None:
+    def _refuse(self, message: str, statement: Statement, hint: str) -> None:
         self._fail(message, statement, hint)
-        self.broken.update(part.text for part in all_nodes(statement))
+        self.broken.update(word.text for word in find_all(statement, Word))
 
-    def collect(self, statements: list[Node], loop: Node | None = None) -> None:
+    def collect(self, statements: list[Statement], loop: ForLoop | None = None) -> None:
         for statement in statements:
-            kind, parts = statement.kind, statement.parts
-            if kind == "loop":
-                self.collect(parts[-1], statement)
-            elif kind in ("transition", "exchange"):
-                self.events.update(name.text for name in (parts[5].parts if parts[5] else []))
-            elif loop and kind == "parts":
-                form = (
-                    f"part {parts[0].parts[0].parts[0].text}[{loop.parts[0].text} in {loop.parts[1].span.text}] : ..."
-                )
-                self._refuse("`part` does not stand inside `for`", statement, f"write `{form}` outside the loop")
-            elif loop and kind != "states":
-                self._refuse("a loop holds only transitions and states", statement, "move this line out of the loop")
-            elif self.is_component and kind in _ONLY_IN_A_MODEL:
-                word = statement.span.text.split()[0]
-                self._refuse(f"`{word}` does not stand in a component", statement, _ONLY_IN_A_MODEL[kind])
-            else:
-                self._collect_declaration(statement)
+            match statement:
+                case TransitionLine() | ExchangeLine():
+                    if statement.events:
+                        self.events.update(name.text for name in statement.events.names)
+                case ForLoop():
+                    self.collect(statement.body, statement)
+                case PartLine(declarations=[first, *_]) if loop:
+                    form = f"part {first.name.text}[{loop.index.text} in {loop.extent.span.text}] : ..."
+                    self._refuse("`part` does not stand inside `for`", statement, f"write `{form}` outside the loop")
+                case _ if loop and not isinstance(statement, StateLine):
+                    hint = "move this line out of the loop"
+                    self._refuse("a loop holds only transitions and states", statement, hint)
+                case _ if self.is_component and type(statement) in _ONLY_IN_A_MODEL:
+                    word, hint = statement.span.text.split()[0], _ONLY_IN_A_MODEL[type(statement)]
+                    self._refuse(f"`{word}` does not stand in a component", statement, hint)
+                case _:
+                    self._collect_declaration(statement)
 
-    def _collect_declaration(self, statement: Node) -> None:
-        kind, parts = statement.kind, statement.parts
-        if kind in _KINDS:
-            for item in parts[kind == "states" :]:
-                self.declare(item, _KINDS[kind])
-        elif kind == "parts":
-            for item in parts[0].parts:
-                self.declare(item, "part")
-                self.part_lines.setdefault(item.parts[0].text, statement)
-        elif kind == "measure":
-            self._declare_measure(statement)
-        elif kind == "classify":
-            self.classifiers.append(statement)
-        elif kind in self.single:
-            self._fail(f"line {self.single[kind].span.line} has settled this already", statement, "remove one")
-        elif kind not in ("component", "use"):
-            self.single[kind] = statement
+    def _collect_declaration(self, statement: Statement) -> None:
+        match statement:
+            case ParamLine() | LetLine() | ClockLine() | VarLine() | StateLine() | CrewLine():
+                for item in statement.declarations:
+                    self.declare(item, _KINDS[type(statement)])
+            case PartLine():
+                for part in statement.declarations:
+                    self.declare(part, "part")
+                    self.part_lines.setdefault(part.name.text, statement)
+            case MeasureLine():
+                self._declare_measure(statement)
+            case WhenLine():
+                self.classifiers.append(statement)
+            case TitleLine() | UnitsLine() | InitialLine() | LayoutBlock():
+                first = self._singles.setdefault(type(statement), statement)
+                if first is not statement:
+                    self._fail(f"line {first.span.line} has settled this already", statement, "remove one")
 
-    def declare(self, item: Node, kind: str) -> None:
-        name = item.parts[0]
+    def declare(self, item: NameDeclaration, kind: str) -> None:
+        name = item.name
         if name.text in names.RESERVED:
             hint = f"choose another name, such as `{name.text.capitalize()}`"
             self._fail(f"`{name.text}` is a keyword, and cannot be a name", name, hint)
@@ -129,13 +172,13 @@ class Declarations:
             self.broken.add(name.text)
         if kind == "clock":
             self.events.add(name.text)
-        if kind == "variable" and item.parts[2].kind == "labels":
-            for label in item.parts[2].parts:
-                self.declare(Node("label", label.span, [label]), "label")
+        if isinstance(item, VarDeclaration) and isinstance(item.domain, LabelSet):
+            for label in item.domain.labels:
+                self.declare(NameDeclaration(label.span, label), "label")
 
-    def _declare_measure(self, statement: Node) -> None:
-        name, formals = statement.parts[:2]
-        key = (name.text, len(formals.parts) if formals else 0)
+    def _declare_measure(self, statement: MeasureLine) -> None:
+        name, formals = statement.name, statement.formals
+        key = (name.text, len(formals))
         if name.text in names.RESERVED or (formals and name.text in _RESERVED_FUNCTIONS):
             self._fail(f"`{name.text}` is built in, and cannot be a measure's name", name, "choose another name")
         elif key in self.measures:
@@ -144,20 +187,20 @@ class Declarations:
             self.measures[key] = statement
 
 
-def declare_model(statements: list[Node], broken: set[str]) -> Declarations:
+def declare_model(statements: list[Statement], broken: set[str]) -> Declarations:
     found = Declarations(statements, broken=set(broken))
     found.collect(statements)
-    if (line := found.single.get("units")) and line.parts[0].text not in units.HOURS:
+    if (line := found.single(UnitsLine)) and line.unit.text not in units.HOURS:
         hint = "choose seconds, minutes, hours, days, weeks, months or years"
-        found.errors.append(Diagnostic(f"`{line.parts[0].text}` is not a unit of time", line.parts[0].span, hint))
+        found.errors.append(Diagnostic(f"`{line.unit.text}` is not a unit of time", line.unit.span, hint))
     for (name, arity), measure in found.measures.items():
         if not arity and found.kinds.get(name) in ("parameter", "clock", "crew"):
             message = f"`{name}` is already declared, as a {found.kinds[name]} on line {found.nodes[name].span.line}"
-            found.errors.append(Diagnostic(message, measure.parts[0].span, "rename one of the two"))
+            found.errors.append(Diagnostic(message, measure.name.span, "rename one of the two"))
     return found
 
 
 @cache
-def built_in_measures() -> dict[MeasureKey, Node]:
+def built_in_measures() -> dict[MeasureKey, MeasureLine]:
     text = files("reldsl.language").joinpath("measures.rel").read_text("utf-8")
     return declare_model(parse_file(Source("<built in>", text)).statements, set()).measures

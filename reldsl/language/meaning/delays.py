@@ -13,7 +13,17 @@ from reldsl.language.expressions.expr import node as raw_node
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.values import NUMBER, AlreadyReported, Value
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import (
+    Bracketed,
+    Call,
+    Expression,
+    KeywordArgument,
+    NamedExpression,
+    NumberLiteral,
+    Reference,
+    Sum,
+    Word,
+)
 
 # What other books call an argument.
 _OTHER_NAMES = {
@@ -30,50 +40,57 @@ def _first_unit(values: list[Value]) -> str:
     return next((value.dimension.unit for value in values if value.dimension.unit), "")
 
 
-def named_clock(env: Resolver, name: Node, scope: Scope) -> Clock:
+def named_clock(env: Resolver, name: Word, scope: Scope) -> Clock:
     body = scope.body
     if name.text not in body.declared.kinds:
         raise AlreadyReported
     if body.declared.kinds[name.text] != "clock":
         raise RelError(f"`{name.text}` is not a clock", name.span, "declare one with `clock NAME = weibull(2, 10)`")
-    node = body.declared.nodes[name.text].parts[1]
+    node = body.declared.declaration(name.text, NamedExpression).value
     return env.once(body, name.text, name, lambda: delay(env, name.text, node, Scope(body)))
 
 
-def is_delay(env: Resolver, node: Node, scope: Scope) -> bool:
+def clock_name(node: Expression, scope: Scope) -> Word | None:
+    """The name, if this refers to a clock of the body."""
+    if isinstance(node, Reference) and scope.body.declared.kinds.get(node.name.text) == "clock":
+        return node.name
+    return None
+
+
+def is_delay(env: Resolver, node: Expression, scope: Scope) -> bool:
     return any(_family(term) or _handed_in(env, term, scope) for term in _terms(node))
 
 
-def _bare(node: Node) -> Node:
-    while node.kind == "group":
-        node = node.parts[0]
+def _bare(node: Expression) -> Expression:
+    while isinstance(node, Bracketed):
+        node = node.inner
     return node
 
 
-def _terms(node: Node) -> list[Node]:
+def _terms(node: Expression) -> list[Expression]:
     node = _bare(node)
-    return [_bare(term) for term in node.parts[::2]] if node.kind == "sum" else [node]
+    return [_bare(term) for term in node.operands] if isinstance(node, Sum) else [node]
 
 
-def _handed_in(env: Resolver, node: Node, scope: Scope) -> Clock | None:
+def _handed_in(env: Resolver, node: Expression, scope: Scope) -> Clock | None:
     """The distribution, if this is an argument that stands for one."""
-    name = node.parts[0] if node.kind == "reference" else None
+    name = node.name if isinstance(node, Reference) else None
     if name is None or name.text in scope.bound or name.text not in scope.body.arguments:
         return None
     found = env.lookup(name, scope)
     return found if isinstance(found, Clock) else None
 
 
-def delay(env: Resolver, name: str, node: Node, scope: Scope) -> Clock:
+def delay(env: Resolver, name: str, node: Expression, scope: Scope) -> Clock:
     """A new clock for a distribution, which may have times added to it."""
     node, terms = _bare(node), _terms(node)
-    random = [term for term in terms if is_delay(env, term, scope) and term.kind != "sum"]
+    random = [term for term in terms if is_delay(env, term, scope) and not isinstance(term, Sum)]
     if not random:
         raise _no_distribution(env, name, node, scope)
     if len(random) > 1:
         hint = "for a sum of random times, give each its own state and line; a fixed part is a plain time"
         raise RelError("a delay has one distribution", random[1].span, hint)
-    if node.kind == "sum" and any(sign.text == "-" for sign in node.parts[1::2]):
+    if isinstance(node, Sum) and any(sign.text == "-" for sign in node.signs):
         raise RelError("times can only be added to a distribution", node.span, "write `(a - b) + weibull(2, 10)`")
 
     shifts = {term: env.measured(term, scope, units.DURATION, "a shift") for term in terms if term is not random[0]}
@@ -90,20 +107,21 @@ def delay(env: Resolver, name: str, node: Node, scope: Scope) -> Clock:
     return Clock(name, family, arguments, written, node.span, shift, clock.unit or _first_unit(list(shifts.values())))
 
 
-def hazard(env: Resolver, call: Node, scope: Scope) -> Value:
-    given = call.parts[-1]
-    is_clock = given.kind == "reference" and scope.body.declared.kinds.get(given.parts[0].text) == "clock"
-    if len(call.parts) != 2 or not (is_clock or is_delay(env, given, scope)):
+def hazard(env: Resolver, call: Call, scope: Scope) -> Value:
+    given = call.arguments[-1]
+    clock = clock_name(given, scope)
+    if len(call.arguments) != 1 or not (clock or is_delay(env, given, scope)):
         raise RelError("`hazard` takes one distribution", call.span, "write `hazard(weibull(2, 100))`")
-    life = named_clock(env, given.parts[0], scope) if is_clock else delay(env, "", given, scope)
+    life = named_clock(env, clock, scope) if clock else delay(env, "", given, scope)
     if life.family == "fixed":
         raise RelError("a fixed time has no hazard rate", given.span, "for a step at a fixed time, write `at`")
     rate = raw_node("hazard", (ELAPSED, life.shift, *life.arguments), life.family)
     return Value(life.arguments[0] if life.family == "exponential" else rate, NUMBER, units.Dimension(units.RATE))
 
 
-def _distribution(env: Resolver, call: Node, whole: Node, shifts: list[Value], scope: Scope) -> Clock:
-    family = call.parts[0].text
+def _distribution(env: Resolver, call: Expression, whole: Expression, shifts: list[Value], scope: Scope) -> Clock:
+    assert isinstance(call, Call)
+    family = call.name.text
     given = _arguments(family, call)
     dimensions = {key: distributions.dimension(family, key) for key in given}
     values = {key: env.measured(given[key], scope, dimensions[key], "the argument of a distribution") for key in given}
@@ -113,21 +131,21 @@ def _distribution(env: Resolver, call: Node, whole: Node, shifts: list[Value], s
     return Clock("", family, arguments, written, call.span, ZERO, _first_unit(list(values.values())))
 
 
-def _no_distribution(env: Resolver, name: str, node: Node, scope: Scope) -> RelError:
+def _no_distribution(env: Resolver, name: str, node: Expression, scope: Scope) -> RelError:
     text = node.span.text
-    if node.kind == "call" and node.parts[0].text == "exp":
+    if isinstance(node, Call) and node.name.text == "exp":
         return RelError("`exp` is the function, not the distribution", node.span, "write `exponential(...)`")
     env.value(node, scope)
-    mean = text if node.kind in ("number", "reference") else f"({text})"
+    mean = text if isinstance(node, NumberLiteral | Reference) else f"({text})"
     hint = f"write `{'' if name else 'after '}fixed({text})` for exactly that long, or `: 1/{mean}` for that mean"
     return RelError("a delay needs a distribution", node.span, hint)
 
 
-def _family(node: Node) -> str | None:
-    return node.parts[0].text if node.kind == "call" and node.parts[0].text in distributions.ARGUMENTS else None
+def _family(node: Expression) -> str | None:
+    return node.name.text if isinstance(node, Call) and node.name.text in distributions.ARGUMENTS else None
 
 
-def _in_order(family: str, values: dict[str, Expr], call: Node) -> tuple[Expr, ...]:
+def _in_order(family: str, values: dict[str, Expr], call: Call) -> tuple[Expr, ...]:
     """The family's own arguments, with a mean or a median turned into the one that it stands for."""
     for statistic in {"mean", "median"} & set(values):
         location = distributions.location_from(family, statistic, values[statistic], values)
@@ -137,18 +155,18 @@ def _in_order(family: str, values: dict[str, Expr], call: Node) -> tuple[Expr, .
     return tuple(values[key] for key in distributions.ARGUMENTS[family])
 
 
-def _arguments(family: str, call: Node) -> dict[str, Node]:
+def _arguments(family: str, call: Call) -> dict[str, Expression]:
     expected, location = distributions.ARGUMENTS[family], distributions.LOCATION.get(family)
     form = f"write `{family}({', '.join(expected)})`" + (f"; `mean=` may stand for the {location}" if location else "")
     allowed = [*expected, *(("mean", "median") if location else ())]
-    given: dict[str, Node] = {}
-    for position, argument in enumerate(call.parts[1:]):
-        if argument.kind == "keyword":
-            key = argument.parts[0].text
+    given: dict[str, Expression] = {}
+    for position, argument in enumerate(call.arguments):
+        if isinstance(argument, KeywordArgument):
+            key = argument.name.text
             if key not in allowed:
                 hint = _argument_hint(family, key, allowed) or form
                 raise RelError(f"`{family}` has no argument `{key}`", argument.span, hint)
-            argument = argument.parts[1]
+            argument = argument.value
         elif position < len(expected):
             key = expected[position]
         else:

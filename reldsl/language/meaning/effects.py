@@ -10,26 +10,26 @@ from reldsl.language.meaning.delays import named_clock
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.values import NUMBER, Array, Value, shorten
 from reldsl.language.meaning.variables import check_assignment
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Assignment, BranchClause, ClockReset, Expression, Member, Reference, Syntax
 
 Targets = list[tuple[Expr, Value]]  # each with the condition under which it is meant
 
 
-def branches_of(env: Resolver, branch: Node, scope: Scope, count: int) -> list[Branch]:
+def branches_of(env: Resolver, branch: BranchClause, scope: Scope, count: int) -> list[Branch]:
     """One of `count` branches; several, if the index of its target depends on the state."""
-    effects, weight = branch.parts
+    weight = branch.probability
     if weight is None and count > 1:
         raise RelError("each branch needs its probability", branch.span, "write `B @ p | C @ 1-p`")
     probability = env.quantity(weight, scope, units.PURE, "a probability", FLOW | MEASURE) if weight else ONE
     own_states: list[tuple[Expr, int | None]] = []
     assignments: dict[Expr, Expr] = {}
     resets = []
-    for effect in effects.parts:
-        if effect.kind == "assignment":
+    for effect in branch.effects:
+        if isinstance(effect, Assignment):
             _assign(env, effect, scope, assignments)
-        elif effect.kind == "reset":
-            resets.append(named_clock(env, effect.parts[0], scope))
-        elif effect.kind != "SAME":
+        elif isinstance(effect, ClockReset):
+            resets.append(named_clock(env, effect.name, scope))
+        elif isinstance(effect, Reference | Member):
             targets = target_states(env, effect, scope)
             if not targets or targets[0][1].expr.op != "in":
                 _set([(holds, *state.expr.args) for holds, state in targets], assignments, effect)
@@ -50,12 +50,12 @@ def going_to(state: Value, probability: Expr = ONE) -> Branch:
     return Branch(probability, None, ((variable, number),))
 
 
-def target_states(env: Resolver, reference: Node, scope: Scope) -> Targets:
+def target_states(env: Resolver, reference: Expression, scope: Scope) -> Targets:
     """The named state that a reference means: of the body itself, of a part, or of each part of an array."""
-    if reference.kind not in ("reference", "member"):
+    if not isinstance(reference, Reference | Member):
         raise RelError("one named state must stand here", reference.span, "for a condition, write two lines with `->`")
-    name = reference.parts[reference.kind == "member"]
-    if reference.kind == "reference":
+    name = reference.name
+    if isinstance(reference, Reference):
         _require_state_name(env, reference, scope)
     targets = []
     for holds, found in env.alternatives(reference, scope):
@@ -70,7 +70,7 @@ def target_states(env: Resolver, reference: Node, scope: Scope) -> Targets:
     return targets
 
 
-def _target_hint(reference: Node, found: object) -> str:
+def _target_hint(reference: Expression, found: object) -> str:
     if isinstance(found, Value) and found.role == "variable":
         return f"give it a value: `{reference.span.text} = ...`"
     if isinstance(found, Part) and (states := found.body.declared.of_kind("state")):
@@ -78,8 +78,8 @@ def _target_hint(reference: Node, found: object) -> str:
     return "a step leads to one state, such as `pump.failed`, not to a class or a condition"
 
 
-def _require_state_name(env: Resolver, reference: Node, scope: Scope) -> None:
-    name, declared = reference.parts[0], scope.body.declared
+def _require_state_name(env: Resolver, reference: Reference, scope: Scope) -> None:
+    name, declared = reference.name, scope.body.declared
     kind = "loop index" if name.text in scope.bound else declared.kinds.get(name.text)
     if kind in ("state", "argument", "part"):
         return
@@ -90,13 +90,13 @@ def _require_state_name(env: Resolver, reference: Node, scope: Scope) -> None:
     raise RelError(f"`{name.text}` is {f'a {kind}, ' if kind else ''}not a named state", name.span, hint)
 
 
-def _assign(env: Resolver, effect: Node, scope: Scope, assignments: dict[Expr, Expr]) -> None:
-    reference, sign, body = effect.parts
+def _assign(env: Resolver, effect: Assignment, scope: Scope, assignments: dict[Expr, Expr]) -> None:
+    reference, sign, body = effect.target, effect.sign, effect.value
     changes = []
     for holds, found in env.alternatives(reference, scope):
         for variable in found.items.values() if isinstance(found, Array) else [found]:
             if not isinstance(variable, Value) or variable.role != "variable":
-                name = reference.parts[reference.kind == "member"]
+                name = reference.name
                 is_argument = name.text in scope.body.arguments
                 hint = "hand over a plain variable as this argument" if is_argument else "declare it with `var`"
                 raise RelError(f"`{name.text}` is not a variable, so no step can change it", name.span, hint)
@@ -109,18 +109,14 @@ def _assign(env: Resolver, effect: Node, scope: Scope, assignments: dict[Expr, E
     check_assignment(changes[0][1].expr.value[1], changes[0][1].kind, value, body)
 
     def new(old: Expr) -> Expr:
-        return (
-            value.expr
-            if sign.text == "="
-            else make("add", old, value.expr)
-            if sign.text == "+="
-            else minus(old, value.expr)
-        )
+        if sign.text == "=":
+            return value.expr
+        return make("add", old, value.expr) if sign.text == "+=" else minus(old, value.expr)
 
     _set([(holds, variable.expr, new(variable.expr)) for holds, variable in changes], assignments, effect)
 
 
-def _set(changes: list[tuple[Expr, ...]], assignments: dict[Expr, Expr], effect: Node) -> None:
+def _set(changes: list[tuple[Expr, ...]], assignments: dict[Expr, Expr], effect: Syntax) -> None:
     """Each change is a condition, a variable and its new value. Where no condition holds, an index is out of range."""
     in_range = make("or", *(holds for holds, _, _ in changes))
     for holds, old, new in changes:

@@ -22,23 +22,37 @@ from reldsl.language.meaning.parts import declared_parts
 from reldsl.language.meaning.states import STATES, class_condition, named_states
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, shorten
 from reldsl.language.meaning.variables import declared_crew, declared_variable
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import (
+    Call,
+    CrewDeclaration,
+    Expression,
+    FormalArgument,
+    MeasureLine,
+    NamedExpression,
+    ParamDeclaration,
+    PartDeclaration,
+    Reduction,
+    Reference,
+    StateDeclaration,
+    VarDeclaration,
+    Word,
+)
 
 
 class Environment(Operators):
-    def __init__(self, outline: Outline, settings: Mapping[str, Node | None], names_units: bool = False) -> None:
+    def __init__(self, outline: Outline, settings: Mapping[str, Expression | None], names_units: bool = False) -> None:
         """With `names_units`, each unit is a parameter, so that an expression still shows it."""
         super().__init__(outline, settings)
         self._names_units = names_units
         self._label_codes = {name: code for code, name in enumerate(outline.labels)}
 
-    def call(self, node: Node, scope: Scope) -> Value:
+    def call(self, node: Call | Reduction, scope: Scope) -> Value:
         return calls.call(self, node, scope)
 
     def label(self, name: str) -> Value:
         return Value(node("label", value=(self._label_codes[name], name)), frozenset([name]))
 
-    def lookup(self, name: Node, scope: Scope) -> Thing:
+    def lookup(self, name: Word, scope: Scope) -> Thing:
         text, body = name.text, scope.body
         if text in scope.bound:
             return scope.bound[text]
@@ -54,7 +68,7 @@ class Environment(Operators):
             return self._declared(self.root, name)
         return self._predefined(name, scope)
 
-    def inside(self, part: Part, name: Node) -> Thing:
+    def inside(self, part: Part, name: Word) -> Thing:
         declared = part.body.declared
         if name.text in names.CLASSES:
             return self._class(part.body, name)
@@ -68,7 +82,7 @@ class Environment(Operators):
         hint = names.suggestion(name.text, known) or f"it has {names.listing(known, 12)}"
         raise RelError(f"`{part.path}` has no `{name.text}`", name.span, hint)
 
-    def _in_model(self, name: Node, scope: Scope) -> Thing:
+    def _in_model(self, name: Word, scope: Scope) -> Thing:
         text = name.text
         kind = None if scope.built_in else self.declared.kinds.get(text)
         is_own_measure = not scope.built_in and (text, 0) in self.declared.measures
@@ -86,7 +100,7 @@ class Environment(Operators):
             self.warnings.append(warning(message, name.span, f"the built-in is `{_built_in_text(text)}`"))
         return found
 
-    def _predefined(self, name: Node, scope: Scope) -> Value:
+    def _predefined(self, name: Word, scope: Scope) -> Value:
         text = name.text
         if self.declared.unit and text in units.NAMES:
             size, dimension = units.unit(text, self.declared.unit)
@@ -101,40 +115,41 @@ class Environment(Operators):
             return Value(ELAPSED, NUMBER, units.PLAIN)
         raise combined([self.outline.undeclared(name, scope.bound, scope.body.component)])
 
-    def _declared(self, body: Body, name: Node) -> Thing:
+    def _declared(self, body: Body, name: Word) -> Thing:
         text, declaration = name.text, body.declared.nodes[name.text]
         if isinstance(known := self.known(body, text), Value):
             return known
         work: Callable[[], Thing]
-        match body.declared.kinds[text]:
-            case "parameter":
+        kind = body.declared.kinds[text]
+        match declaration:
+            case StateDeclaration():
+                return self._state(body, name)
+            case ParamDeclaration():
                 work = partial(declared_parameter, self, declaration)
-            case "argument" if text in body.arguments:
+            case FormalArgument() if text in body.arguments:
                 work = partial(argument_value, self, body, text)
-            case "argument":
+            case FormalArgument():
                 raise RelError(f"`{text}` has no use in this part, and so no value", name.span)
-            case "definition":
+            case NamedExpression() if kind == "definition":
                 work = partial(self._definition, body, declaration)
-            case "variable":
+            case VarDeclaration():
                 work = partial(declared_variable, self, body, declaration)
-            case "crew":
+            case CrewDeclaration():
                 work = partial(declared_crew, self, body, declaration)
-            case "part":
+            case PartDeclaration():
                 work = partial(declared_parts, self, body, declaration)
-            case "label":
-                return self.label(text)
-            case "clock":
+            case NamedExpression():
                 hint = f"use it as `after {text}`, `reset {text}` or `flow({text})`"
                 raise RelError(f"`{text}` is a clock, which has no value", name.span, hint)
             case _:
-                return self._state(body, name)
+                return self.label(text)
         return self.once(body, text, name, work)
 
-    def _definition(self, body: Body, declaration: Node) -> Thing:
-        found = self.resolve(declaration.parts[1], Scope(body))
+    def _definition(self, body: Body, declaration: NamedExpression) -> Thing:
+        found = self.resolve(declaration.value, Scope(body))
         return replace(found, role="") if isinstance(found, Value) else found
 
-    def _state(self, body: Body, name: Node) -> Thing:
+    def _state(self, body: Body, name: Word) -> Thing:
         if self.is_pending(body, STATES):
             raise RelError(f"`{name.text}` is a state, but only parameters can stand here", name.span)
         families = named_states(self, body, name).families
@@ -142,7 +157,7 @@ class Environment(Operators):
             raise AlreadyReported
         return families[name.text]
 
-    def _class(self, body: Body, name: Node) -> Value:
+    def _class(self, body: Body, name: Word) -> Value:
         if self.is_pending(body, STATES):
             raise RelError(f"`{name.text}` depends on the state, but only parameters can stand here", name.span)
         condition = class_condition(self, body, name)
@@ -152,10 +167,10 @@ class Environment(Operators):
             raise RelError(f"{subject} does not say which of its states are up and which are down", name.span, hint)
         return Value(condition, CONDITION)
 
-    def measure_node(self, key: MeasureKey, built_in: bool) -> Node | None:
+    def measure_node(self, key: MeasureKey, built_in: bool) -> MeasureLine | None:
         return (None if built_in else self.declared.measures.get(key)) or built_in_measures().get(key)
 
-    def call_measure(self, name: Node, arguments: list[Value], scope: Scope, built_in: bool = False) -> Value:
+    def call_measure(self, name: Word, arguments: list[Value], scope: Scope, built_in: bool = False) -> Value:
         key = (name.text, len(arguments))
         measure = self.measure_node(key, built_in or scope.built_in)
         if measure is None:
@@ -168,7 +183,7 @@ class Environment(Operators):
             raise RelError(f"`{name.text}` takes {takes} argument(s), not {len(arguments)}", name.span)
         if any(isinstance(waiting, tuple) and measure in waiting for waiting in self.pending(self.root)):
             raise RelError(f"`{name.text}` is defined in terms of itself", name.span)
-        formals = [formal.text for formal in measure.parts[1].parts] if measure.parts[1] else []
+        formals = [formal.text for formal in measure.formals]
         inner = Scope(self.root, dict(zip(formals, arguments)), True, measure is built_in_measures().get(key))
         self.terms += 5
         if self.terms > limits.REDUCTION_TERMS:
@@ -177,15 +192,14 @@ class Environment(Operators):
             )
         try:
             return self.once(
-                self.root, ("measure", measure, *arguments), name, lambda: self.measure_value(measure.parts[2], inner)
+                self.root, ("measure", measure, *arguments), name, lambda: self.measure_value(measure.value, inner)
             )
         except RelError as error:
             if inner.built_in and not scope.built_in:  # point at the user's text, not at the definition
-                message = error.message.replace("`t`", f"the argument of `{name.text}`")
-                raise RelError(message, name.span, None if "`t`" in error.message else error.hint) from None
+                raise _at_the_call(error, measure, name) from None
             raise
 
-    def measure_value(self, body: Node, scope: Scope) -> Value:
+    def measure_value(self, body: Expression, scope: Scope) -> Value:
         value = self.number(body, scope)
         if value.expr.uses & (STATE | FLOW):
             hint = f"say when: `steady({body.span.text[:60]})` in the long run, or `at({body.span.text[:60]}, t)`"
@@ -198,10 +212,19 @@ class Environment(Operators):
         return value
 
 
+def _at_the_call(error: RelError, built_in: MeasureLine, name: Word) -> RelError:
+    """The user never wrote the built-in measure's name for its argument, so a fault there goes without it."""
+    place = error.diagnostics[0].span
+    for formal in built_in.formals:
+        if place and built_in.span.holds(place) and place.text == formal.text:
+            return RelError(error.message.replace(shorten(formal), f"the argument of `{name.text}`"), name.span)
+    return RelError(error.message, name.span, error.hint)
+
+
 def _depends_on_state(found: Value | Array) -> bool:
     return isinstance(found, Value) and bool(found.expr.uses & (STATE | FLOW | TIME))
 
 
 def _built_in_text(name: str) -> str:
-    body = built_in_measures()[name, 0].parts[2]
-    return _built_in_text(body.span.text) if body.kind == "reference" else body.span.text
+    body = built_in_measures()[name, 0].value
+    return _built_in_text(body.span.text) if isinstance(body, Reference) else body.span.text

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from reldsl.language import names
 from reldsl.language.expressions import distributions
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Call, Reduction
 
 # {} stands for the arguments.
 _SAME_MEANING = {
@@ -27,7 +27,7 @@ _OTHER_DISTRIBUTIONS = (
 )
 
 
-def function_hint(name: str, call: Node, known: Collection[str], is_declared: bool) -> str:
+def function_hint(name: str, call: Call | Reduction, known: Collection[str], is_declared: bool) -> str:
     arguments = call.span.text.partition("(")[2][:-1][:60]
     forms = [form for spellings, form in _SAME_MEANING.items() if name in spellings.split()]
     hints = [f"write `{form.format(arguments)}`" for form in forms]

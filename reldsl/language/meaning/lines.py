@@ -19,7 +19,7 @@ from reldsl.language.meaning.parts import lay_out
 from reldsl.language.meaning.states import NamedStates, class_condition, named_states
 from reldsl.language.meaning.transitions import initial_line, is_no_crew, transitions_of
 from reldsl.language.meaning.values import NUMBER, Array, OpenArgumentError, Value
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import ExchangeLine, PartLine, Statement, TransitionLine, Word
 
 
 @dataclass(frozen=True)
@@ -33,22 +33,22 @@ class Resolved:
 
 
 def resolve_model(env: Environment) -> Resolved:
-    anywhere = Node("NAME", Span(env.outline.source, 0, 0))
+    anywhere = Word(Span(env.outline.source, 0, 0), "")
     named_states(env, env.root, anywhere)
     _look_up(env, env.root, env.declared.of_kind("parameter"))
     lay_out(env, env.root, anywhere)
     resolved = _resolve(env, env.root, anywhere)
-    for (_, arity), measure in env.declared.measures.items():
-        formals = [Value(free(formal.text), NUMBER, units.PLAIN) for formal in measure.parts[1].parts] if arity else []
+    for measure in env.declared.measures.values():
+        formals = [Value(free(formal.text), NUMBER, units.PLAIN) for formal in measure.formals]
         with env.collecting(), suppress(OpenArgumentError):  # an argument may be an index, which each use supplies
-            env.call_measure(measure.parts[0], formals, Scope(env.root))
+            env.call_measure(measure.name, formals, Scope(env.root))
     return resolved
 
 
 def _look_up(env: Environment, body: Body, names: list[str]) -> None:
     declared, scope = body.declared, Scope(body)
     for text in names:
-        name, kind = declared.nodes[text].parts[0], declared.kinds[text]
+        name, kind = declared.nodes[text].name, declared.kinds[text]
         with env.collecting(body):
             if kind == "clock":
                 named_clock(env, name, scope)
@@ -60,7 +60,7 @@ def _is_none(env: Environment, body: Body, name: str) -> bool:
     return is_no_crew(env, body.arguments[name].node, body.arguments[name].scope)
 
 
-def _resolve(env: Environment, body: Body, anywhere: Node) -> Resolved:
+def _resolve(env: Environment, body: Body, anywhere: Word) -> Resolved:
     named = named_states(env, body, anywhere)
     _look_up(env, body, list(body.declared.kinds))
     note_mistaken_rates(env, body)
@@ -70,10 +70,10 @@ def _resolve(env: Environment, body: Body, anywhere: Node) -> Resolved:
         initial = initial_line(env, body, named, up and degraded and make("and", up, make("not", degraded)))
     body.steps += [initial] if initial else []
 
-    failed: set[Node] = set()
+    failed: set[Statement] = set()
     count, done = 0, dict[Body, Resolved]()
-    for statement, scope in unrolled(env, body, ["transition", "exchange", "parts"]):
-        if statement.kind == "parts":
+    for statement, scope in unrolled(env, body, (TransitionLine, ExchangeLine, PartLine)):
+        if isinstance(statement, PartLine):
             for part in _parts_of(env, body, statement):
                 if part.body not in done:
                     done[part.body] = _resolve(env, part.body, anywhere)
@@ -82,7 +82,7 @@ def _resolve(env: Environment, body: Body, anywhere: Node) -> Resolved:
                 if count > limits.PART_LINES:
                     message = f"the parts have more than the limit of {limits.PART_LINES:,} lines in all"
                     raise body.placed(LimitError(message, statement.span))
-        elif statement not in failed:
+        elif isinstance(statement, TransitionLine | ExchangeLine) and statement not in failed:
             failed.add(statement)
             with env.collecting(body):
                 body.steps += transitions_of(env, statement, scope)
@@ -91,9 +91,9 @@ def _resolve(env: Environment, body: Body, anywhere: Node) -> Resolved:
     return Resolved(named, up, degraded, initial, count, done)
 
 
-def _parts_of(env: Environment, body: Body, statement: Node) -> list[Part]:
+def _parts_of(env: Environment, body: Body, statement: PartLine) -> list[Part]:
     parts: list[Any] = []
-    for name in (part.parts[0] for part in statement.parts[0].parts):
+    for name in (part.name for part in statement.declarations):
         if body.declared.part_lines.get(name.text) is statement and body.declared.kinds[name.text] == "part":
             with env.collecting(body):
                 found = env.lookup(name, Scope(body))
@@ -101,10 +101,10 @@ def _parts_of(env: Environment, body: Body, statement: Node) -> list[Part]:
     return parts
 
 
-def _class_condition(env: Environment, body: Body, kind: str, anywhere: Node) -> Expr | None:
+def _class_condition(env: Environment, body: Body, kind: str, anywhere: Word) -> Expr | None:
     lines = body.declared.classifiers
     with env.collecting(body):
-        condition = class_condition(env, body, Node("NAME", (lines[0] if lines else anywhere).span, text=kind))
+        condition = class_condition(env, body, Word((lines[0] if lines else anywhere).span, kind))
         if condition is None and lines:
             raise RelError("`degraded when` does not say which states are down", lines[0].span, "add `down when ...`")
         return condition

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -13,8 +14,22 @@ from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.calls import passes
 from reldsl.language.meaning.environment import Environment
 from reldsl.language.meaning.states import class_condition, named_states
-from reldsl.language.meaning.values import CONDITION, Array
-from reldsl.language.syntax.tree import Node
+from reldsl.language.meaning.values import CONDITION, Array, Thing
+from reldsl.language.syntax.nodes import (
+    Bracketed,
+    Call,
+    Comparison,
+    Conjunction,
+    Disjunction,
+    Expression,
+    Member,
+    NamedExpression,
+    Negation,
+    Reduction,
+    Reference,
+    Sum,
+    Word,
+)
 
 _DEEPEST = 150  # of the nodes followed; what lies deeper is one block
 
@@ -30,7 +45,7 @@ class _Place:
         return replace(self, is_negated=not self.is_negated)
 
 
-def blocks_of(env: Environment, part: Node | None) -> Block:
+def blocks_of(env: Environment, part: Expression | None) -> Block:
     env.terms = 0
     reader = _Reader(env)
     return reader.read(part, _Place(Scope(env.root), None, False)) if part else reader.body(env.root, None, False, 0)
@@ -46,18 +61,18 @@ class _Reader:
         return make("not", moved) if place.is_negated else moved
 
     def body(self, body: Body, part: Part | None, is_negated: bool, depth: int) -> Block:
-        name = Node("NAME", body.declared.statements[0].span, text="up")
+        name = Word(body.declared.statements[0].span, "up")
         place = _Place(Scope(body), part, is_negated, depth)
         holds = self._global(class_condition(self._env, body, name) or ONE, place)
         named = named_states(self._env, body, name)
-        lines = [line for line in body.declared.classifiers if line.parts[0].text == "down"]
+        lines = body.declared.when_lines("down")
         is_down = bool(lines)
-        lines = lines or [line for line in body.declared.classifiers if line.parts[0].text == "up"]
+        lines = lines or body.declared.when_lines("up")
         kinds = {state.kind == "state" for state in named.states}
         if not lines or (part and not body.parts) or (len(kinds) > 1 and not is_down):
             return Block(holds, "" if part else "up", is_failure=is_negated)
         inner = place.flipped() if is_down else place
-        members = [self.read(line.parts[1], inner) for line in lines]
+        members = [self.read(line.condition, inner) for line in lines]
         stops = [
             Block(self._global(named.holds([number]), place.flipped()), state.name, is_failure=not is_negated)
             for number, state in enumerate(named.states)
@@ -68,41 +83,43 @@ class _Reader:
         members = [*stops, *(members if is_down else [_gate(ONE, members, 1, inner)])]
         return _gate(holds, members, len(members), place)
 
-    def read(self, node: Node, place: _Place) -> Block:
+    def read(self, node: Expression, place: _Place) -> Block:
         place = replace(place, depth=place.depth + 1)
-        if node.kind in ("group", "negated"):
-            return self.read(node.parts[0], place.flipped() if node.kind == "negated" else place)
+        if isinstance(node, Bracketed):
+            return self.read(node.inner, place)
+        if isinstance(node, Negation):
+            return self.read(node.operand, place.flipped())
         found = self._env.resolve(node, place.scope)
         holds = self._global(self._env.as_value(found, node).expr, place)
         block = self._structure(node, found, holds, place) if place.depth < _DEEPEST and holds.uses & STATE else None
         return block or Block(holds, " ".join(node.span.text.split()), is_failure=place.is_negated)
 
-    def _structure(self, node: Node, found: object, holds: Expr, place: _Place) -> Block | None:
+    def _structure(self, node: Expression, found: object, holds: Expr, place: _Place) -> Block | None:
         if isinstance(found, Part):
             return self._part(found, node.span.text, place)
-        if node.kind == "member":
-            return self._member(node, holds, place)
-        if node.kind == "reference":
-            return self._definition(node.parts[0].text, place)
-        if node.kind in ("conjunction", "disjunction"):
-            members = self._operands(node, place)
-            return _gate(holds, members, len(members) if node.kind == "conjunction" else 1, place)
-        if node.kind == "comparison" and len(node.parts) == 3:
-            return self._compared(node, holds, place)
-        function = node.parts[0].text if node.kind in ("call", "reduction", "threshold") else ""
-        if function == "atleast":
-            return self._counted(
-                holds, self._terms(node, node.parts[2:], place), self._whole(node.parts[1], place), place
-            )
-        if function in ("all", "any"):
-            terms = self._terms(node, node.parts[1:], place)
-            return self._counted(holds, terms, _count(terms or []) if function == "all" else 1, place)
+        match node:
+            case Member():
+                return self._of_part(self._env.resolve(node.holder, place.scope), node, holds, place)
+            case Reference():
+                return self._definition(node.name.text, place)
+            case Conjunction() | Disjunction():
+                members = self._undecided(node.operands, place)
+                return _gate(holds, members, len(members) if isinstance(node, Conjunction) else 1, place)
+            case Comparison(signs=[_]):
+                return self._compared(node, holds, place)
+            case Call(name=Word(text="atleast"), arguments=[count, *counted]):
+                return self._counted(holds, self._listed(counted, place), self._whole(count, place), place)
+            case Reduction(count=Expression() as count):
+                return self._counted(holds, self._over_range(node, place), self._whole(count, place), place)
+            case Call() | Reduction() if node.name.text in ("all", "any"):
+                terms = self._terms(node, place)
+                return self._counted(holds, terms, _count(terms or []) if node.name.text == "all" else 1, place)
         return None
 
-    def _operands(self, node: Node, place: _Place) -> list[Block]:
-        """Without those that the parameters settle."""
-        settled = (self._env.decided(self._env.condition(part, place.scope)) for part in node.parts)
-        return [self.read(part, place) for part, value in zip(node.parts, settled) if not value.is_const]
+    def _undecided(self, operands: Sequence[Expression], place: _Place) -> list[Block]:
+        """Without those that the parameters decide."""
+        decided = (self._env.decided(self._env.condition(operand, place.scope)) for operand in operands)
+        return [self.read(operand, place) for operand, value in zip(operands, decided) if not value.is_const]
 
     def _part(self, part: Part, name: str, place: _Place) -> Block:
         whole = part.within(place.part) if place.part else part
@@ -113,18 +130,17 @@ class _Reader:
         base = re.sub(r"\[[^]]*\]", "", part.path).rpartition(".")[2]
         declared = (part.around.body if part.around else part.owner).declared
         texts = (
-            [declared.nodes[base].parts[2], declared.part_lines[base].parts[3]] if base in declared.part_lines else []
+            [declared.nodes[base].description, declared.part_lines[base].description]
+            if base in declared.part_lines
+            else []
         )
         description = next((text.text for text in texts if text), "")
         return replace(inner, name=name, part=whole.path, component=component, description=description)
 
-    def _member(self, node: Node, holds: Expr, place: _Place) -> Block | None:
-        return self._of_part(self._env.resolve(node.parts[0], place.scope), node, holds, place)
-
-    def _of_part(self, part: object, node: Node, holds: Expr, place: _Place) -> Block | None:
-        if not isinstance(part, Part):
+    def _of_part(self, part: object, node: Expression, holds: Expr, place: _Place) -> Block | None:
+        if not isinstance(part, Part) or not isinstance(node, Member):
             return None
-        word, name = node.parts[1].text, node.parts[0].span.text
+        word, name = node.name.text, node.holder.span.text
         if word in ("up", "down", "working", "failed") and (word in ("up", "down") or not part.body.parts):
             return replace(
                 self._part(part, name, place.flipped() if word in ("down", "failed") else place), holds=holds
@@ -138,55 +154,57 @@ class _Reader:
             return None
         key = name, place.part.path if place.part else "", place.is_negated
         if key not in self._named:
-            inner = self.read(declared.nodes[name].parts[1], replace(place, scope=Scope(place.scope.body)))
+            definition = declared.declaration(name, NamedExpression)
+            inner = self.read(definition.value, replace(place, scope=Scope(place.scope.body)))
             inner = Block(inner.holds, "", (inner,), 1, 1) if inner.is_repeated else inner
             is_gate = bool(inner.members) and not inner.name
             self._named[key] = replace(inner, name=name, is_failure=place.is_negated) if is_gate else inner
         return self._named[key]
 
-    def _whole(self, node: Node, place: _Place) -> int | None:
+    def _whole(self, node: Expression, place: _Place) -> int | None:
         value = self._env.value(node, place.scope).expr
         if value.uses & STATE or not self._env.has_value(value):
             return None
         number = as_float(self._env.evaluate(value))
         return int(number) if number.is_integer() else None
 
-    def _compared(self, node: Node, holds: Expr, place: _Place) -> Block | None:
+    def _compared(self, node: Comparison, holds: Expr, place: _Place) -> Block | None:
         """`sum(u) >= k` and the like."""
-        total, sign, bound = node.parts
-        is_added = total.kind == "sum" and all(plus.text == "+" for plus in total.parts[1::2])
-        is_sum = is_added or (total.kind in ("call", "reduction") and total.parts[0].text == "sum")
-        needed = self._whole(bound, place) if is_sum and sign.text in (">=", ">", "<", "<=") else None
+        (total, bound), sign = node.operands, node.signs[0].text
+        if not isinstance(total, Sum | Call | Reduction) or not _only_adds(total):
+            return None
+        needed = self._whole(bound, place) if sign in (">=", ">", "<", "<=") else None
         if needed is None:
             return None
-        inner = place.flipped() if sign.text in ("<", "<=") else place
-        return self._counted(
-            holds,
-            self._terms(total, total.parts[::2] if is_added else total.parts[1:], inner),
-            needed + (sign.text in (">", "<=")),
-            inner,
-        )
+        inner = place.flipped() if sign in ("<", "<=") else place
+        return self._counted(holds, self._terms(total, inner), needed + (sign in (">", "<=")), inner)
 
-    def _terms(self, call: Node, arguments: list[Node], place: _Place) -> list[Block] | None:
+    def _terms(self, node: Sum | Call | Reduction, place: _Place) -> list[Block] | None:
         """None if they are not all conditions."""
-        if call.kind in ("call", "sum"):
-            terms = [self._term(argument, place) for argument in arguments]
-            return [block for own in terms for block in own] if all(terms) else None
-        term, *loops, test = arguments
+        if isinstance(node, Reduction):
+            return self._over_range(node, place)
+        return self._listed(node.operands if isinstance(node, Sum) else node.arguments, place)
+
+    def _listed(self, nodes: Sequence[Expression], place: _Place) -> list[Block] | None:
+        terms = [self._term(node, place) for node in nodes]
+        return [block for own in terms for block in own] if all(terms) else None
+
+    def _over_range(self, node: Reduction, place: _Place) -> list[Block] | None:
+        term, loops, test = node.term, node.loops, node.test
         scopes = list(passes(self._env, loops, place.scope))
         tests = [self._env.decided(self._env.condition(test, scope)) if test else ONE for scope in scopes]
         scopes = [scope for scope, holds in zip(scopes, tests) if holds is ONE]
         if not scopes or set(tests) - {ZERO, ONE} or self._env.value(term, scopes[0]).kind != CONDITION:
             return None
-        name = " ".join(node.span.text for node in loops) + (f" if {test.span.text}" if test else "")
+        name = " ".join(loop.span.text for loop in loops) + (f" if {test.span.text}" if test else "")
         members = [self.read(term, replace(place, scope=scope)) for scope in scopes]
         if _are_alike(members):
             return [Block(ONE, name, (members[0],), None, len(scopes), is_repeated=True)]
-        indices = [node.parts[0].text for node in loops]
+        indices = [loop.name.text for loop in loops]
         titles = (", ".join(f"{index} = {scope.bound[index].expr.value}" for index in indices) for scope in scopes)
         return [Block(member.holds, f"for {title}", (member,), 1, 1) for title, member in zip(titles, members)]
 
-    def _term(self, node: Node, place: _Place) -> list[Block]:
+    def _term(self, node: Expression, place: _Place) -> list[Block]:
         """Nothing if it is no condition."""
         found = self._env.resolve(node, place.scope)
         first = next(iter(found.items.values()), None) if isinstance(found, Array) else found
@@ -194,9 +212,9 @@ class _Reader:
             return []
         if not isinstance(found, Array):
             return [self.read(node, place)]
-        owners = (
-            found if isinstance(first, Part) or node.kind != "member" else self._env.resolve(node.parts[0], place.scope)
-        )
+        owners: Thing = found
+        if isinstance(node, Member) and not isinstance(first, Part):
+            owners = self._env.resolve(node.holder, place.scope)
         things = list(found.items.values())
         holders = (
             list(owners.items.values()) if isinstance(owners, Array) and len(owners.items) == len(things) else things
@@ -223,6 +241,10 @@ class _Reader:
         if len(terms) == 1 and terms[0].is_repeated and terms[0].needed is None:
             return replace(terms[0], holds=holds, needed=_needed(needed, terms[0].count, place))
         return gate
+
+
+def _only_adds(node: Sum | Call | Reduction) -> bool:
+    return all(sign.text == "+" for sign in node.signs) if isinstance(node, Sum) else node.name.text == "sum"
 
 
 def _are_alike(blocks: list[Block]) -> bool:

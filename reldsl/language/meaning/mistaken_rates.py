@@ -12,7 +12,7 @@ from reldsl.language.meaning.blame import reciprocal
 from reldsl.language.meaning.bodies import Body
 from reldsl.language.meaning.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import Value
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Expression, NumberLiteral, Reference
 
 _TIMES = ("mttf", "mttr", "interval")
 _RATES = ("fail", "idle_fail", "du", "dd", "repair")
@@ -22,7 +22,7 @@ _FAR = 10  # a ratio of two times that no small exercise has by chance
 @dataclass(frozen=True)
 class _Given:
     formal: str
-    node: Node
+    node: Expression
     number: float
     has_unit: bool
     is_bare: bool  # a number in the file, or a parameter that is one
@@ -57,13 +57,13 @@ def _given(env: Resolver, body: Body, formal: str) -> _Given | None:
     number, has_unit = as_float(env.evaluate(value.expr)), value.dimension.written
     parameter = env.parameters[value.expr.value] if value.expr.op == "param" else None
     is_bare = bool(parameter and not parameter.is_set and not parameter.is_derived and not has_unit)
-    is_bare &= argument.node.kind in ("number", "reference")
+    is_bare &= isinstance(argument.node, NumberLiteral | Reference)
     return _Given(formal, argument.node, number, has_unit, is_bare) if 0 < number < math.inf else None
 
 
 def _seems_inverted(own: _Given, other: _Given) -> bool:
     """Only beside a time or a unit: among plain rates, one more is no surprise. A name needs the unit."""
-    if other is own or not (other.has_unit or (other.formal in _TIMES and own.node.kind == "number")):
+    if other is own or not (other.has_unit or (other.formal in _TIMES and isinstance(own.node, NumberLiteral))):
         return False
     if own.formal == "repair":  # as a time, it would be short beside the part's life
         return 1 < own.number < other.time / (1 if other.has_unit else _FAR)
@@ -75,7 +75,7 @@ def _hint(own: _Given, opposite: str | None, unit: str | None) -> str:
     text = own.node.span.text
 
     def written(power: int) -> str:
-        is_name = own.node.kind == "reference"
+        is_name = isinstance(own.node, Reference)
         return f"{text}*{unit}" if unit and is_name and power == units.DURATION else units.scale(power, unit).text(text)
 
     power = units.DURATION if own.formal in _TIMES else units.RATE

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from reldsl import limits
@@ -20,10 +20,27 @@ from reldsl.language.meaning.components import (
 )
 from reldsl.language.meaning.declarations import CALLABLE, Declarations, built_in_measures, declare_model
 from reldsl.language.meaning.function_hints import function_hint
+from reldsl.language.syntax.nodes import (
+    Call,
+    ClockReset,
+    ComponentBlock,
+    ForLoop,
+    MeasureLine,
+    NumberLiteral,
+    PartDeclaration,
+    PartLine,
+    Reduction,
+    Reference,
+    Syntax,
+    UncertainValue,
+    Word,
+    children,
+)
 from reldsl.language.syntax.parser import parse_file
-from reldsl.language.syntax.tree import Node
 
 SEEN_FROM_COMPONENTS = ("parameter", "crew")
+_LEAVES = (Word, NumberLiteral)
+_ABOUT_NAMES = (Call, Reduction, ClockReset, ForLoop, MeasureLine, UncertainValue, PartLine)  # they use or bind one
 
 
 class Outline:
@@ -39,56 +56,58 @@ class Outline:
         self.errors = [*library.errors, *self.model.errors]
         self.warnings: list[Diagnostic] = []
         for statement in parsed.statements:
-            self.errors += self.check_names(statement) if statement.kind != "component" else []
+            self.errors += self.check_names(statement) if not isinstance(statement, ComponentBlock) else []
         for component in library.components:
-            for node in [*filter(None, component.defaults.values()), *component.declared.statements]:
-                self.errors += self.check_names(node, (), component) if node.kind != "component" else []
+            nodes: list[Syntax] = [*filter(None, component.defaults.values()), *component.declared.statements]
+            for node in nodes:
+                self.errors += self.check_names(node, (), component) if not isinstance(node, ComponentBlock) else []
         self._check_nesting()
 
     def sees_model(self, component: Component) -> bool:
         return component.node.span.source is self.source
 
     def check_names(
-        self, node: Node, bound: Collection[str] = (), component: Component | None = None
+        self, node: Syntax, bound: Collection[str] = (), component: Component | None = None
     ) -> list[Diagnostic]:
         """An error for every undeclared name, also in a loop that never runs. Notes the names that are used."""
         errors: list[Diagnostic] = []
         stack = [(node, frozenset(bound))]
         while stack and len(errors) + len(self.errors) < limits.ERRORS:
             current, scope = stack.pop()
-            kind, parts = current.kind, current.parts
-            if kind == "reference" and len(parts) == 1:  # by far the commonest
-                errors += self._check_name(parts[0], scope, component)
-                continue
-            if kind == "loop":
-                stack += [(inner, scope | {parts[0].text}) for inner in parts[2]]
-                parts = parts[1:2]
-            elif kind in ("reduction", "threshold"):
-                scope |= {part.parts[0].text for part in parts if part and part.kind == "over"}
-            elif kind == "measure" and parts[1]:
-                scope |= {formal.text for formal in parts[1].parts}
-            elif kind == "uncertain" and parts[0].kind == "call":  # its distribution is checked when it is resolved
-                parts = parts[0].parts[1:]
-            elif kind == "parts":
-                scope |= set.intersection(*map(running_indices, parts[0].parts))
-                errors += self._check_part_line(current, component)
-            if kind == "call" and parts[0].text == "flow" and len(parts) == 2 and parts[1].kind == "reference":
-                errors += self._check_event(parts[1].parts[0], component)
-                continue
-            if kind in ("reference", "reset"):
-                errors += self._check_name(parts[0], scope, component)
-            elif kind in ("call", "reduction", "threshold"):
-                errors += self._check_function(current)
-            stack += [
-                (part, scope) for part in reversed(parts) if part is not None and part.parts and part.kind != "number"
-            ]
+            if isinstance(current, Reference):  # by far the commonest
+                errors += self._check_name(current.name, scope, component)
+                inner: Sequence[Syntax] = current.indices
+            else:
+                inner = children(current)
+            if isinstance(current, _ABOUT_NAMES):
+                match current:
+                    case ForLoop():
+                        stack += [(statement, scope | {current.index.text}) for statement in current.body]
+                    case MeasureLine():
+                        scope |= {formal.text for formal in current.formals}
+                    case UncertainValue(distribution=Call() as call):  # its name is checked when it is resolved
+                        inner = call.arguments
+                    case PartLine():
+                        scope |= set.intersection(*map(running_indices, current.declarations))
+                        errors += self._check_part_line(current, component)
+                    case ClockReset():
+                        errors += self._check_name(current.name, scope, component)
+                    case Call(name=Word(text="flow"), arguments=[Reference() as event]):
+                        errors += self._check_event(event.name, component)
+                        inner = ()
+                    case Call():
+                        errors += self._check_function(current)
+                    case Reduction():
+                        scope |= {loop.name.text for loop in current.loops}
+                        errors += self._check_function(current)
+            stack += [(child, scope) for child in reversed(inner) if not isinstance(child, _LEAVES)]
         return errors
 
     def _declared(self, component: Component | None) -> Declarations:
         return component.declared if component else self.model
 
-    def _check_part_line(self, line: Node, user: Component | None) -> list[Diagnostic]:
-        visible, name = user.visible if user else self.components, line.parts[1]
+    def _check_part_line(self, line: PartLine, user: Component | None) -> list[Diagnostic]:
+        visible, name = user.visible if user else self.components, line.component
         try:
             if component := find_component(name.text, visible):
                 self.warnings += misplaced_arguments(component, line, given_arguments(component, line))
@@ -103,9 +122,9 @@ class Outline:
         self._give_up(self._declared(user), line)
         return errors
 
-    def _give_up(self, declared: Declarations, line: Node) -> None:
-        for part in line.parts[0].parts:
-            declared.part_lines.pop(part.parts[0].text, None)
+    def _give_up(self, declared: Declarations, line: PartLine) -> None:
+        for part in line.declarations:
+            declared.part_lines.pop(part.name.text, None)
 
     def _check_nesting(self) -> None:
         depths: dict[Component, int] = {}
@@ -116,8 +135,8 @@ class Outline:
                 depths[component] = 1 + max((inner_depth(line, [*around, component]) for line in lines), default=0)
             return depths[component]
 
-        def inner_depth(line: Node, around: list[Component]) -> int:
-            inner = find_component(line.parts[1].text, around[-1].visible)
+        def inner_depth(line: PartLine, around: list[Component]) -> int:
+            inner = find_component(line.component.text, around[-1].visible)
             assert inner
             if inner in around:
                 circle = " -> ".join(each.name for each in [*around[around.index(inner) :], inner])
@@ -126,14 +145,14 @@ class Outline:
                 message = f"parts nest deeper than the limit of {limits.PART_DEPTH}"
             else:
                 return depths[inner]
-            self.errors.append(Diagnostic(message, line.parts[1].span))
+            self.errors.append(Diagnostic(message, line.component.span))
             self._give_up(around[-1].declared, line)
             return 0
 
         for component in self.all_components:
             depth(component, [])
 
-    def _check_event(self, name: Node, component: Component | None) -> list[Diagnostic]:
+    def _check_event(self, name: Word, component: Component | None) -> list[Diagnostic]:
         declared = self._declared(component)
         if name.text in declared.events or name.text in declared.broken:
             return []
@@ -143,7 +162,7 @@ class Outline:
         hint = hint or f"add `as {name.text}` to a transition, or use `flow(a, b)`"
         return [Diagnostic(f"no transition has the event name `{name.text}`", name.span, hint)]
 
-    def _check_name(self, name: Node, scope: Collection[str], component: Component | None) -> list[Diagnostic]:
+    def _check_name(self, name: Word, scope: Collection[str], component: Component | None) -> list[Diagnostic]:
         text, declared = name.text, self._declared(component)
         if text in scope:
             return []
@@ -163,7 +182,7 @@ class Outline:
     def _measures(self) -> list[tuple[str, int]]:
         return [*self.model.measures, *built_in_measures()]
 
-    def undeclared(self, name: Node, scope: Collection[str], component: Component | None) -> Diagnostic:
+    def undeclared(self, name: Word, scope: Collection[str], component: Component | None) -> Diagnostic:
         text, declared = name.text, self._declared(component)
         measures = [] if component else [known for known, _ in self._measures()]
         if text in measures:
@@ -193,11 +212,11 @@ class Outline:
         declare = "make it an argument" if component else f"declare it, as in `param {text} = 1` or `up {text}`"
         return Diagnostic(f"`{name.span.text}` is not declared", name.span, hint or declare)
 
-    def _in_a_part(self, name: Node, user: Component | None) -> str | None:
+    def _in_a_part(self, name: Word, user: Component | None) -> str | None:
         """The hint for a name that a part declares. A part that stands on the same line is the likeliest."""
         holders = []
         for part, line in self._declared(user).part_lines.items():
-            component = find_component(line.parts[1].text, user.visible if user else self.components)
+            component = find_component(line.component.text, user.visible if user else self.components)
             if component and component.declared.kinds.get(name.text) not in (None, "argument", "label", "clock"):
                 holders.append(part)
         source = name.span.source
@@ -206,8 +225,8 @@ class Outline:
         holder = min(holders, key=lambda part: part not in beside, default=None)
         return holder and f"did you mean `{holder}.{name.text}`?"
 
-    def _check_function(self, call: Node) -> list[Diagnostic]:
-        name = call.parts[0]
+    def _check_function(self, call: Call | Reduction) -> list[Diagnostic]:
+        name = call.name
         if name.text in CALLABLE or name.text in distributions.ARGUMENTS or name.text in self.model.broken:
             return []
         known = {*CALLABLE, *distributions.ARGUMENTS, *(measure for measure, _ in self._measures())}
@@ -219,9 +238,8 @@ class Outline:
         return [Diagnostic(f"there is no function `{name.text}`", name.span, hint)]
 
 
-def running_indices(part: Node) -> set[str]:
-    """The `i` of `u[i in 1..n]`."""
-    return {index.parts[0].text for index in (part.parts[1].parts if part.parts[1] else []) if index.kind == "running"}
+def running_indices(part: PartDeclaration) -> set[str]:
+    return {index.text for index in part.running_indices}
 
 
 @lru_cache(maxsize=8)

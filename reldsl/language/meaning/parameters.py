@@ -16,17 +16,18 @@ from reldsl.language.meaning.bodies import Argument, Body, Key, Scope
 from reldsl.language.meaning.resolver import VARYING, Resolver
 from reldsl.language.meaning.uncertain import uncertain
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, forbid
-from reldsl.language.syntax.tree import Node, all_nodes
+from reldsl.language.syntax.nodes import ArrayLiteral, ParamDeclaration, Reference, UncertainValue, Word, find_all
 
 
-def declared_parameter(env: Resolver, declaration: Node) -> Value | Array:
-    name, written, description = declaration.parts
-    scope = Scope(env.root)
+def declared_parameter(env: Resolver, declaration: ParamDeclaration) -> Value | Array:
+    name, written, scope = declaration.name, declaration.value, Scope(env.root)
+    if isinstance(written, UncertainValue):
+        return _uncertain_parameter(env, declaration, written)
     body = env.settings.get(name.text) or written
-    if written and written.kind == "uncertain":
-        return _uncertain_parameter(env, declaration)
-    found = env.resolve(body, scope) if body else None
-    if written and body is not written and (written.kind == "array") > isinstance(found, Array):
+    if body is None:
+        return register(env, name.text, None, name.span, declaration.about, False)
+    found = env.resolve(body, scope)
+    if body is not written and isinstance(written, ArrayLiteral) and not isinstance(found, Array):
         hint = f"set one element, as in `{name.text}[1]=0.1`, or all, as in `{name.text}=[0.1, 0.2]`"
         raise RelError(f"`{name.text}` is an array", body.span, hint)
     elements: dict[Key, Any] = found.items if isinstance(found, Array) else {(): found}
@@ -34,25 +35,24 @@ def declared_parameter(env: Resolver, declaration: Node) -> Value | Array:
     for key, element in elements.items():
         full = names.indexed(name.text, key)
         setting = env.settings.get(full)
-        value = env.value(setting, scope) if setting and key else element and env.as_value(element, body)
+        value = env.value(setting, scope) if setting and key else env.as_value(element, body)
         is_set = bool(setting) or body is not written
-        if value is not None:
-            forbid(value, VARYING, setting or body, "a parameter")
-            if written and is_set:
-                _note_lost_unit(env, full, value, Argument(written, scope), key)
-        items[key] = register(env, full, value, name.span, description.text if description else "", is_set)
+        forbid(value, VARYING, setting or body, "a parameter")
+        if written and is_set:
+            _note_lost_unit(env, full, value, Argument(written, scope), key)
+        items[key] = register(env, full, value, name.span, declaration.about, is_set)
     return Array(items) if isinstance(found, Array) else items[()]
 
 
-def _uncertain_parameter(env: Resolver, declaration: Node) -> Value:
+def _uncertain_parameter(env: Resolver, declaration: ParamDeclaration, written: UncertainValue) -> Value:
     """A setting makes it certain."""
-    name, written, description = declaration.parts
+    name = declaration.name
     scope, setting = Scope(env.root), env.settings.get(name.text)
-    value, uncertainty = uncertain(env, written.parts[0], scope)
+    value, uncertainty = uncertain(env, written.distribution, scope)
     if setting:
         mean, value = value, forbid(env.value(setting, scope), VARYING, setting, "a parameter")
         _warn_of_lost_unit(env, name.text, value, mean, written.span)
-    found = register(env, name.text, value, name.span, description.text if description else "", bool(setting))
+    found = register(env, name.text, value, name.span, declaration.about, bool(setting))
     env.parameters[name.text] = replace(env.parameters[name.text], uncertainty=None if setting else uncertainty)
     return found
 
@@ -87,12 +87,14 @@ def _as_parameter(env: Resolver, body: Body, name: str, argument: Argument, foun
     path = argument.setting or ".".join([*(part for part, _ in body.pattern), name])
     span = body.placement.span if body.placement and node.span.source.is_argument else node.span
     is_set = bool(argument.setting and env.settings[argument.setting])
-    return env.once(env.root, ("argument", path), node, lambda: register(env, path, found, span, "", is_set))
+    return env.once(
+        env.root, ("argument", path), Word(node.span, ""), lambda: register(env, path, found, span, "", is_set)
+    )
 
 
 def _is_plain(env: Resolver, argument: Argument) -> bool:
     """Numbers and units only."""
-    used = {part.parts[0].text for part in all_nodes(argument.node) if part.kind == "reference"}
+    used = {reference.name.text for reference in find_all(argument.node, Reference)}
     own = (argument.scope.body.declared.kinds, env.declared.kinds, argument.scope.bound)
     is_hidden = any(name in kinds for name in used for kinds in own)
     return not argument.node.span.source.is_built_in and used <= units.NAMES and not is_hidden

@@ -17,27 +17,27 @@ from reldsl.language.meaning.outline import running_indices
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.states import named_states
 from reldsl.language.meaning.values import AlreadyReported, Array, Value
-from reldsl.language.syntax.tree import Node, all_nodes
+from reldsl.language.syntax.nodes import Expression, Extents, PartDeclaration, PartLine, RunningIndex, Word, find_all
 
 
-def lay_out(env: Resolver, body: Body, name: Node) -> None:
+def lay_out(env: Resolver, body: Body, name: Word) -> None:
     """Gives every variable of the body its number, in the order of the file, with those of its parts after its own."""
     named_states(env, body, name)
     for kind in ("variable", "crew", "part"):
         for declared in body.declared.of_kind(kind):
             with env.collecting(body):
-                env.lookup(body.declared.nodes[declared].parts[0], Scope(body))
+                env.lookup(body.declared.nodes[declared].name, Scope(body))
 
 
-def declared_parts(env: Resolver, owner: Body, declaration: Node) -> Part | Array:
-    name, indices, _ = declaration.parts
+def declared_parts(env: Resolver, owner: Body, declaration: PartDeclaration) -> Part | Array:
+    name, indices = declaration.name, declaration.extents
     line = owner.declared.part_lines.get(name.text)
     if line is None:
         raise AlreadyReported
     keys = list(env.keys(indices, Scope(owner), limits.PARTS - owner.part_count, limits.PARTS))
     if indices and len(keys) == 1:
-        env.warnings += _lone_element(declaration, keys[0])
-    mentioned = {node.text for node in all_nodes(line.parts[2])} if line.parts[2] else set()
+        env.warnings += _lone_element(name, indices, keys[0])
+    mentioned = {word.text for argument in line.arguments for word in find_all(argument, Word)}
     are_unlike = bool(running_indices(declaration) & mentioned) or not indices
     singled_out = {path[len(owner.pattern)][1] for path in _paths_below(env, owner.pattern, name.text)}
 
@@ -59,14 +59,13 @@ def declared_parts(env: Resolver, owner: Body, declaration: Node) -> Part | Arra
     return Array(parts) if indices else parts[()]
 
 
-def _lone_element(declaration: Node, key: Key) -> list[Diagnostic]:
+def _lone_element(name: Word, indices: Extents, key: Key) -> list[Diagnostic]:
     """A warning for `p[3]`, which other languages read as three."""
-    name, indices, _ = declaration.parts
-    counts = [index for index, k in zip(indices.parts, key) if k > 1 and index.kind not in ("range", "running")]
+    counts = [index for index, k in zip(indices.items, key) if k > 1 and isinstance(index, Expression)]
     if not counts:
         return []
-    written = ", ".join(index.span.text for index in indices.parts)
-    ranges = ", ".join("1.." * (index in counts) + index.span.text for index in indices.parts)
+    written = ", ".join(index.span.text for index in indices.items)
+    ranges = ", ".join("1.." * (index in counts) + index.span.text for index in indices.items)
     message = f"`{name.text}[{written}]` is a single part: the brackets hold its index, not a count"
     return [warning(message, indices.span, f"for an array, write `{name.text}[{ranges}]`")]
 
@@ -80,17 +79,20 @@ def _placed(owner: Body, body: Body, path: str) -> Part:
     return part
 
 
-def _body(env: Resolver, owner: Body, declaration: Node, line: Node, key: Key, own_key: Key | None) -> Body:
-    name, indices, _ = declaration.parts
+def _body(
+    env: Resolver, owner: Body, declaration: PartDeclaration, line: PartLine, key: Key, own_key: Key | None
+) -> Body:
+    name, indices = declaration.name, declaration.extents
     visible = owner.component.visible if owner.component else env.outline.components
-    component = find_component(line.parts[1].text, visible)
+    component = find_component(line.component.text, visible)
     assert component
     path = (f"{owner.placement.path}." if owner.placement else "") + names.indexed(name.text, key)
     placement = Placement(path, declaration.span.placed(owner.placement))
     body = Body(component.declared, component, (*owner.pattern, (name.text, own_key)), placement)
 
-    running = zip(indices.parts if indices else [], key)
-    outside = Scope(owner, {index.parts[0].text: Value(const(k)) for index, k in running if index.kind == "running"})
+    positions = zip(indices.items if indices else (), key)
+    running = {index.name.text: Value(const(k)) for index, k in positions if isinstance(index, RunningIndex)}
+    outside = Scope(owner, running)
     given = given_arguments(component, line)
     written = {formal: Argument(default, Scope(body)) for formal, default in component.defaults.items() if default}
     written |= {formal: Argument(node, outside) for formal, node in given.items()}

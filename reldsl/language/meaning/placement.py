@@ -8,17 +8,16 @@ from reldsl.errors import RelError
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.environment import Environment
 from reldsl.language.meaning.values import Array
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import LayoutBlock, Reference
 
 
 def placement(env: Environment) -> dict[int, tuple[int, int]]:
     """The column and the row of each state that the block names."""
-    block, cells = env.declared.single.get("placement"), dict[int, tuple[int, int]]()
-    rows = [part for part in block.parts if part.kind == "row"] if block else []
-    for row, line in enumerate(rows):
-        for column, cell in enumerate(line.parts):
+    block, cells = env.declared.single(LayoutBlock), dict[int, tuple[int, int]]()
+    for row, line in enumerate(block.rows if block else ()):
+        for column, cell in enumerate(line.cells):
             with env.collecting():
-                state = None if cell.kind == "DOT" else _state(env, cell)
+                state = _state(env, cell) if isinstance(cell, Reference) else None
                 if state in cells:
                     raise RelError(f"`{cell.span.text}` has a place already", cell.span, "write `.` for an empty cell")
                 if state is not None:
@@ -26,14 +25,14 @@ def placement(env: Environment) -> dict[int, tuple[int, int]]:
     return cells
 
 
-def _state(env: Environment, cell: Node) -> int | None:
+def _state(env: Environment, cell: Reference) -> int | None:
     """None for a member that its family lacks, since `--set` may have made that smaller."""
-    name, scope = cell.parts[0], Scope(env.root)
+    name, scope = cell.name, Scope(env.root)
     family = env.lookup(name, scope)
     if env.declared.kinds.get(name.text) != "state":
         hint = "`reldsl draw --rows EXPR --columns EXPR` places states by their variables"
         raise RelError(f"`{name.text}` is not a named state", cell.span, hint)
-    if isinstance(family, Array) != (len(cell.parts) > 1):
+    if isinstance(family, Array) != bool(cell.indices):
         raise RelError(f"`{cell.span.text}` is not one state", cell.span, "give a family's index, and no other")
     with suppress(RelError):
         return min(env.value(cell, scope).expr.value)

@@ -10,7 +10,7 @@ from reldsl.language.expressions.expr import FLOW, PRIMITIVES, STATE, TIME, node
 from reldsl.language.expressions.rewards import OF_REWARDS, split_flows
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.values import NUMBER, Value, forbid, require_condition, require_dimension, require_number
-from reldsl.language.syntax.tree import Node, all_nodes
+from reldsl.language.syntax.nodes import Call, Expression, Product, Reference, Syntax, find_all
 
 _FORMS = {
     "steady": ["x"],
@@ -23,8 +23,8 @@ _FORMS = {
 }
 
 
-def primitive(call: Node, scope: Scope, resolve: Callable[[Node, Scope], Value]) -> Value:
-    op, arguments = call.parts[0].text, call.parts[1:]
+def primitive(call: Call, scope: Scope, resolve: Callable[[Expression, Scope], Value]) -> Value:
+    op, arguments = call.name.text, call.arguments
     if not any(len(form.split(",")) == len(arguments) for form in _FORMS[op]):
         forms = " or ".join(f"`{op}({form})`" for form in _FORMS[op])
         raise RelError(f"`{op}` does not take {len(arguments)} argument(s)", call.span, f"write {forms}")
@@ -51,19 +51,19 @@ def primitive(call: Node, scope: Scope, resolve: Callable[[Node, Scope], Value])
     return Value(node(op, tuple(value.expr for value in values)), NUMBER, dimension)
 
 
-def horizons_inside(root: Node) -> list[Diagnostic]:
+def horizons_inside(root: Syntax) -> list[Diagnostic]:
     """A warning for each `total(x, t)` whose `t` also stands in `x`, other than as its divisor."""
     found = []
-    for call in all_nodes(root):
-        if call.kind != "call" or call.parts[0].text != "total" or len(call.parts) != 3:
+    for call in find_all(root, Call):
+        if call.name.text != "total" or len(call.arguments) != 2:
             continue
-        _, summed, horizon = call.parts
+        summed, horizon = call.arguments
         name = horizon.span.text
         is_average = (
-            summed.kind == "product" and summed.parts[-2].kind != "TIMES" and summed.parts[-1].span.text == name
+            isinstance(summed, Product) and summed.signs[-1].text == "/" and summed.operands[-1].span.text == name
         )
-        uses = [part for part in all_nodes(summed) if part.kind == "reference" and part.span.text == name]
-        if horizon.kind == "reference" and len(uses) > is_average:
+        uses = [use for use in find_all(summed, Reference) if use.span.text == name]
+        if isinstance(horizon, Reference) and len(uses) > is_average:
             message = f"`{name}` is the end of this total, so it has one value all along"
             found.append(warning(message, uses[0].span, "for the time that runs, as in a discount, write `time`"))
     return found

@@ -49,7 +49,21 @@ from reldsl.language.meaning.values import (
     require_number,
     shorten,
 )
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import (
+    ArrayLiteral,
+    Call,
+    Expression,
+    Extents,
+    IndexRange,
+    Member,
+    NumberLiteral,
+    Reduction,
+    Reference,
+    RunningIndex,
+    Syntax,
+    Word,
+    bare_name,
+)
 
 VARYING = STATE | FLOW | MEASURE | FREE | TIME
 
@@ -70,63 +84,61 @@ class Resolver(Context, ABC):
     """Literals, indices and members. The rest is left to `Operators` and `Environment`."""
 
     @abstractmethod
-    def lookup(self, name: Node, scope: Scope) -> Thing: ...
+    def lookup(self, name: Word, scope: Scope) -> Thing: ...
 
     @abstractmethod
-    def inside(self, part: Part, name: Node) -> Thing:
+    def inside(self, part: Part, name: Word) -> Thing:
         """What the name stands for in the part's body."""
 
     @abstractmethod
     def label(self, name: str) -> Value: ...
 
     @abstractmethod
-    def call(self, node: Node, scope: Scope) -> Value: ...
+    def call(self, node: Call | Reduction, scope: Scope) -> Value: ...
 
     @abstractmethod
-    def call_measure(self, name: Node, arguments: list[Value], scope: Scope) -> Value: ...
+    def call_measure(self, name: Word, arguments: list[Value], scope: Scope) -> Value: ...
 
-    def resolve(self, node: Node, scope: Scope) -> Thing:
-        if node.kind in ("call", "reduction", "threshold"):
-            return self.call(node, scope)
-        return getattr(self, f"_{node.kind}")(node, scope)
+    @abstractmethod
+    def resolve(self, node: Expression, scope: Scope) -> Thing: ...
 
-    def value(self, node: Node, scope: Scope) -> Value:
+    def value(self, node: Expression, scope: Scope) -> Value:
         return self.as_value(self.resolve(node, scope), node)
 
-    def as_value(self, thing: Thing, node: Node) -> Value:
+    def as_value(self, thing: Thing, node: Expression) -> Value:
         """A part stands for the condition that it is up."""
         if isinstance(thing, Value):
             return thing
         if isinstance(thing, Part):
-            up = self.inside(thing, Node("NAME", node.span, text="up"))
+            up = self.inside(thing, Word(node.span, "up"))
             return self.as_value(moved(up, thing), node)
         if isinstance(thing, Array) and (one := thing.whole or thing.shared):
             return one
         raise not_one_value(thing, node)
 
-    def beside(self, other: Value, node: Node, scope: Scope) -> Value:
+    def beside(self, other: Value, node: Expression, scope: Scope) -> Value:
         """The value of `node`, where a bare name is first looked up among the labels of `other`."""
-        is_name = node.kind == "reference" and len(node.parts) == 1 and node.parts[0].text not in scope.bound
-        if is_name and isinstance(other.kind, frozenset) and node.parts[0].text in other.kind:
-            return self.label(node.parts[0].text)
+        name = bare_name(node)
+        if isinstance(other.kind, frozenset) and name in other.kind and name not in scope.bound:
+            return self.label(name)
         return self.value(node, scope)
 
-    def number(self, node: Node, scope: Scope) -> Value:
+    def number(self, node: Expression, scope: Scope) -> Value:
         return require_number(self.value(node, scope), node)
 
-    def condition(self, node: Node, scope: Scope) -> Expr:
+    def condition(self, node: Expression, scope: Scope) -> Expr:
         return require_condition(self.value(node, scope), node).expr
 
-    def measured(self, node: Node, scope: Scope, power: int, place: str, banned: int = VARYING) -> Value:
+    def measured(self, node: Expression, scope: Scope, power: int, place: str, banned: int = VARYING) -> Value:
         value = forbid(self.number(node, scope), banned, node, place)
         if not value.dimension.fits(power) and (error := wrong_argument(self.number, node, scope, power)):
             raise error
         return require_dimension(value, power, node)
 
-    def quantity(self, node: Node, scope: Scope, power: int, place: str, banned: int = VARYING) -> Expr:
+    def quantity(self, node: Expression, scope: Scope, power: int, place: str, banned: int = VARYING) -> Expr:
         return self.measured(node, scope, power, place, banned).expr
 
-    def note_slips(self, values: Sequence[Value], node: Node) -> None:
+    def note_slips(self, values: Sequence[Value], node: Syntax) -> None:
         """Warns of a plain number among quantities of one kind, where another has a unit."""
         written = next((value.dimension for value in values if value.dimension.unit), None)
         for value in values if written else []:
@@ -137,7 +149,7 @@ class Resolver(Context, ABC):
                 for slip in units.slips(subject, self.evaluate(value.expr), written.power, self.declared.unit, meant):
                     self.slips.setdefault(node.span, replace(slip, span=node.span, is_mild=not value.expr.is_const))
 
-    def note_mean(self, values: Sequence[Value], node: Node, is_not: str) -> None:
+    def note_mean(self, values: Sequence[Value], node: Expression, is_not: str) -> None:
         """Warns where a total is held against a constant: that reads as if each history were, and not their mean."""
         are_totals = {
             bool(value.expr.uses & MEASURE) and any(part.op == "total" for part in walk(value.expr)) for value in values
@@ -146,10 +158,10 @@ class Resolver(Context, ABC):
             message = f"{shorten(node)} takes the mean of the total first, so it is not {is_not}"
             self.slips.setdefault((node.span, is_not), warning(message, node.span))
 
-    def integer(self, node: Node, scope: Scope, place: str) -> int:
+    def integer(self, node: Expression, scope: Scope, place: str) -> int:
         return self._whole(self.quantity(node, scope, units.PURE, place), node, place)
 
-    def _whole(self, expression: Expr, node: Node, place: str) -> int:
+    def _whole(self, expression: Expr, node: Expression, place: str) -> int:
         if expression.uses & FREE:
             raise OpenArgumentError(
                 f"{place} must be fixed by the parameters, but {shorten(node)} is left open", node.span
@@ -162,48 +174,41 @@ class Resolver(Context, ABC):
             raise RelError(message, node.span, "round it with `floor` or `ceil`")
         return int(value)
 
-    def extent(self, node: Node, scope: Scope) -> range:
+    def extent(self, node: IndexRange | Expression, scope: Scope) -> range:
         """The integers of `a..b`, or the one of `a`."""
-        ends = [
-            self.integer(end, scope, "the end of a range") for end in (node.parts if node.kind == "range" else [node])
-        ]
+        written = [node.low, node.high] if isinstance(node, IndexRange) else [node]
+        ends = [self.integer(end, scope, "the end of a range") for end in written]
         if max(map(abs, ends)) > 2**53:
             raise RelError("this range reaches past the limit of 2^53", node.span)
         return range(ends[0], ends[-1] + 1)
 
-    def keys(self, extents: Node | None, scope: Scope, room: int, limit: int) -> Iterator[Key]:
+    def keys(self, extents: Extents | None, scope: Scope, room: int, limit: int) -> Iterator[Key]:
         """The indices that a declaration such as `S[1..n, 0..2]` covers. There is `room` for that many more."""
-        parts = extents.parts if extents else []
-        ranges = [self.extent(part.parts[1] if part.kind == "running" else part, scope) for part in parts]
+        items = extents.items if extents else ()
+        ranges = [self.extent(item.extent if isinstance(item, RunningIndex) else item, scope) for item in items]
         count = math.prod(map(len, ranges))
         if extents and count > room:
             raise LimitError(f"this makes more than the limit of {limit:,}", extents.span)
         return product(*ranges) if count else iter([])
 
     def decided(self, condition: Expr) -> Expr:
-        """Settles a condition on the parameters now, so that the side not taken may hold an index out of range."""
+        """Decides a condition on the parameters now, so that the side not taken may hold an index out of range."""
         if condition.is_const or condition.uses & VARYING or not self.has_value(condition):
             return condition
         self.deciding.update(parameters_in(condition))
         self.decisions.add(condition)
         return const(self.evaluate(condition))
 
-    def _number(self, node: Node, scope: Scope) -> Value:
-        value = _literal(node.parts[0].text)
+    def _number(self, node: NumberLiteral) -> Value:
+        value = _literal(node.text)
         if value is None:
             raise RelError("this number is past the limit", node.span, "numbers run from 1e-308 to 1e308")
         return value
 
-    def _truth(self, node: Node, scope: Scope) -> Value:
-        return Value(ONE if node.parts[0].text == "true" else ZERO, CONDITION)
-
-    def _group(self, node: Node, scope: Scope) -> Thing:
-        return self.resolve(node.parts[0], scope)
-
-    def _array(self, node: Node, scope: Scope) -> Array:
+    def _array(self, node: ArrayLiteral, scope: Scope) -> Array:
         items: dict[Key, Any] = {}
-        for position, part in enumerate(node.parts, 1):
-            item = self.resolve(part, scope) if part.kind == "array" else self.value(part, scope)
+        for position, part in enumerate(node.elements, 1):
+            item = self.resolve(part, scope) if isinstance(part, ArrayLiteral) else self.value(part, scope)
             inner = item.items if isinstance(item, Array) else {(): item}
             items |= {(position, *key): value for key, value in inner.items()}
         if len(items) > limits.ARRAY_LENGTH:
@@ -214,45 +219,37 @@ class Resolver(Context, ABC):
             self.note_slips(list(items.values()), node)
         return Array(items)
 
-    def _keyword(self, node: Node, scope: Scope) -> Value:
-        raise RelError("only a distribution or a component takes named arguments", node.span, "to compare, write `==`")
-
-    def _reference(self, node: Node, scope: Scope) -> Thing:
-        return self._chosen(self.alternatives(node, scope), node)
-
-    _member = _reference
-
-    def _chosen(self, choices: Choices, node: Node) -> Thing:
+    def _chosen(self, choices: Choices, node: Expression) -> Thing:
         if choices[0][0] is ONE:
             return choices[0][1]
         values = [self.as_value(thing, node) for _, thing in choices]
         position = make("add", *(make("mul", const(k), holds) for k, (holds, _) in enumerate(choices, 1)), const(-1))
         return Value(make("select", position, *(value.expr for value in values)), *self.common(values, node))
 
-    def alternatives(self, node: Node, scope: Scope) -> Choices:
+    def alternatives(self, node: Reference | Member, scope: Scope) -> Choices:
         """What `a[i].b[j]` may be, each with its condition: one thing, unless an index depends on the state."""
-        if node.kind == "reference":
-            return self._indexed(self.lookup(node.parts[0], scope), node, scope)
+        if isinstance(node, Reference):
+            return self._indexed(self.lookup(node.name, scope), node, scope)
         return [
             (make("and", outer, inner), thing)
-            for outer, holder in self.alternatives(node.parts[0], scope)
+            for outer, holder in self.alternatives(node.holder, scope)
             for inner, thing in self._members(holder, node, scope)
         ]
 
-    def _members(self, holder: Thing, node: Node, scope: Scope) -> Choices:
-        name = node.parts[1]
+    def _members(self, holder: Thing, node: Member, scope: Scope) -> Choices:
+        name = node.name
         if isinstance(holder, Part):
             choices = self._indexed(self.inside(holder, name), node, scope)
             return [(holds, moved(thing, holder)) for holds, thing in choices]
         if isinstance(holder, CrewCounts):
-            if name.text not in ("busy", "waiting") or len(node.parts) > 2:
+            if name.text not in ("busy", "waiting") or node.indices:
                 raise RelError(f"a crew has no `{name.text}`", name.span, "it has the counts `busy` and `waiting`")
             return [(ONE, Value(getattr(holder, name.text)))]
         if not isinstance(holder, Array):
-            raise RelError(f"{shorten(node.parts[0])} is not a part, so it has no `{name.text}`", name.span)
+            raise RelError(f"{shorten(node.holder)} is not a part, so it has no `{name.text}`", name.span)
         return [(ONE, self._of_each(holder, node, scope))]
 
-    def _of_each(self, parts: Array, node: Node, scope: Scope) -> Array:
+    def _of_each(self, parts: Array, node: Member, scope: Scope) -> Array:
         """The member of each of these parts."""
         items: dict[Key, Any] = {}
         example, are_single = "", True
@@ -264,14 +261,14 @@ class Resolver(Context, ABC):
             items |= {key + inner_key: item for inner_key, item in inner.items()}
             are_single &= isinstance(found, Value)
             if not example and inner and isinstance(element, Part) and element.owner is scope.body:
-                member = replace(node.span, start=node.parts[1].span.start).text
+                member = replace(node.span, start=node.name.span.start).text
                 example = names.indexed(f"{element.path}.{member}", next(iter(inner)))
         first = next(iter(items.values()), None) if are_single else None
         is_shared = first and not first.expr.uses & VARYING and all(item == first for item in items.values())
         return Array(items, shared=first if is_shared else None, example=example)
 
-    def _indexed(self, found: Thing, node: Node, scope: Scope) -> Choices:
-        name, *index_nodes = node.parts[node.kind == "member" :]
+    def _indexed(self, found: Thing, node: Reference | Member, scope: Scope) -> Choices:
+        name, index_nodes = node.name, node.indices
         if not index_nodes:
             return [(ONE, found)]
         if not isinstance(found, Array):
@@ -292,7 +289,7 @@ class Resolver(Context, ABC):
             raise RelError(f"there is no `{wanted}`", node.span, hint)
         return choices
 
-    def common(self, values: Sequence[Value], node: Node) -> tuple[str | frozenset[str], units.Dimension]:
+    def common(self, values: Sequence[Value], node: Expression) -> tuple[str | frozenset[str], units.Dimension]:
         """The kind and dimension of a sum of these values, or of a choice among them."""
         dimension = units.common([value.dimension for value in values if value.expr is not ZERO] or [units.NUMBER])
         if dimension is None:

@@ -13,7 +13,7 @@ from reldsl.language.meaning.bodies import Body, Key, Scope
 from reldsl.language.meaning.loops import unrolled
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.values import CONDITION, AlreadyReported, Array, Value, forbid, require_condition
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import StateLine, Word
 
 STATES = "named states"  # their key among a body's definitions
 
@@ -36,7 +36,7 @@ class NamedStates:
         return self.holds([number for number, state in enumerate(self.states) if state.kind == kind])
 
 
-def named_states(env: Resolver, body: Body, name: Node) -> NamedStates:
+def named_states(env: Resolver, body: Body, name: Word) -> NamedStates:
     return env.once(body, STATES, name, lambda: _declare(env, body))
 
 
@@ -44,9 +44,10 @@ def _declare(env: Resolver, body: Body) -> NamedStates:
     states: list[State] = []
     members: dict[str, dict[Key, int]] = {name: {} for name in body.declared.of_kind("state")}
     failed: set[str] = set()
-    for statement, scope in unrolled(env, body, ["states"]):
-        for family in statement.parts[1:]:
-            name, extents, description = family.parts
+    for statement, scope in unrolled(env, body, (StateLine,)):
+        assert isinstance(statement, StateLine)
+        for family in statement.declarations:
+            name, extents = family.name, family.extents
             if name.text not in members or name.text in failed:
                 continue
             failed.add(name.text)
@@ -55,9 +56,8 @@ def _declare(env: Resolver, body: Body) -> NamedStates:
                 for key in env.keys(extents, scope, limits.NAMED_STATES - len(states), limits.NAMED_STATES):
                     _check_new(name.text, key, known, states, family.span)
                     known[key] = len(states)
-                    text = description.text if description else ""
                     span = Span(name.span.source, name.span.start, (extents or name).span.end)
-                    states.append(State(names.indexed(name.text, key), statement.parts[0].text, span, text))
+                    states.append(State(names.indexed(name.text, key), statement.keyword.text, span, family.about))
                 failed.remove(name.text)
 
     variable = None
@@ -85,24 +85,22 @@ def _family(named: NamedStates, known: dict[Key, int]) -> Value | Array:
     return items[()] if () in items else Array(items, Value(named.holds(list(known.values())), CONDITION))
 
 
-def class_condition(env: Resolver, body: Body, name: Node) -> Expr | None:
+def class_condition(env: Resolver, body: Body, name: Word) -> Expr | None:
     """`up`, `degraded` or `down`, from the declarations and the `when` lines. None if the body is not about failure."""
     return env.once(body, ("class", name.text), name, lambda: _Classes(env, body, name).condition(name.text))
 
 
 class _Classes:
-    def __init__(self, env: Resolver, body: Body, name: Node) -> None:
+    def __init__(self, env: Resolver, body: Body, name: Word) -> None:
         self._env, self._body, self._span = env, body, name.span
+        self._lines = body.declared.when_lines
         named = named_states(env, body, name)
         self._declared = {kind: named.of_kind(kind) for kind in (*names.CLASSES, "state")}
         self._open = self._declared["state"] if named.states else ONE
 
-    def _lines(self, kind: str) -> list[Node]:
-        return [line for line in self._body.declared.classifiers if line.parts[0].text == kind]
-
     def _when(self, kind: str) -> Expr | None:
         conditions = []
-        for node in (line.parts[1] for line in self._lines(kind)):
+        for node in (line.condition for line in self._lines(kind)):
             value = require_condition(self._env.value(node, Scope(self._body)), node)
             conditions.append(forbid(value, FLOW | MEASURE | TIME, node, f"`{kind} when`").expr)
         return make("or", *conditions) if conditions else None
@@ -116,11 +114,11 @@ class _Classes:
         if kind == "down":
             return self._down()
         if kind == "degraded":
-            up = class_condition(self._env, self._body, Node("NAME", self._span, text="up")) or ZERO
+            up = class_condition(self._env, self._body, Word(self._span, "up")) or ZERO
             return make("and", up, make("or", self._declared["degraded"], self._when("degraded") or ZERO))
         if not has_lines:
             return make("or", self._declared["up"], self._declared["degraded"])
-        return make("not", class_condition(self._env, self._body, Node("NAME", self._span, text="down")) or ZERO)
+        return make("not", class_condition(self._env, self._body, Word(self._span, "down")) or ZERO)
 
     def _down(self) -> Expr:
         up_when, down_when = self._when("up"), self._when("down")

@@ -12,81 +12,107 @@ from reldsl.language.meaning.bodies import Body, Scope, Transition
 from reldsl.language.meaning.effects import branches_of, going_to, target_states
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.states import NamedStates
-from reldsl.language.meaning.values import CrewCounts, forbid, require_condition, shorten
-from reldsl.language.syntax.tree import Node, bare_name
+from reldsl.language.meaning.values import CrewCounts, Value, forbid, require_condition, shorten
+from reldsl.language.syntax.nodes import (
+    AfterTiming,
+    AtTiming,
+    Call,
+    EveryTiming,
+    ExchangeLine,
+    Expression,
+    InitialLine,
+    NowTiming,
+    RateTiming,
+    Syntax,
+    TimingClause,
+    TransitionLine,
+    bare_name,
+)
 
 _NOT_IN_A_STEP = FLOW | MEASURE
 _Timed = Expr | Clock | Calendar | Instant
 
 
-def transitions_of(env: Resolver, statement: Node, scope: Scope) -> list[Transition]:
-    left, _, right, timing, served, events, _ = statement.parts
-    both_ways = statement.kind == "exchange"
+def transitions_of(env: Resolver, line: TransitionLine | ExchangeLine, scope: Scope) -> list[Transition]:
+    if isinstance(line, ExchangeLine):
+        return _exchange(env, line, scope)
+    timing, served, events = line.timing, line.served, line.events
     if timing is None:
-        end = Span(right.span.source, right.span.end, right.span.end)
-        hint = "add both, as in `A <-> B : lambda, mu`" if both_ways else "add one, as in `A -> B : lambda`"
-        raise RelError("this transition has no rate", end, hint)
-    named: list[tuple[str, ...]] = [(name.text,) for name in events.parts] if events else [(), ()]
-    if both_ways:
-        return _exchange(env, statement, scope, named)
-    if events and len(named) > 1:
+        raise _no_rate(line.branches[-1], "add one, as in `A -> B : lambda`")
+    if events and len(events.names) > 1:
         raise RelError("a transition has one event name", events.span)
-    if served and timing.kind not in ("rates", "after"):
+    if served and not isinstance(timing, RateTiming | AfterTiming):
         raise RelError("`by` stands only after a rate or an `after` delay", served.span, "remove it")
-    condition = forbid(require_condition(env.value(left, scope), left), _NOT_IN_A_STEP | TIME, left, "a condition").expr
+    holds = require_condition(env.value(line.condition, scope), line.condition)
+    condition = forbid(holds, _NOT_IN_A_STEP | TIME, line.condition, "a condition").expr
     if condition is ZERO and scope.bound:  # as in `i < n and S[i] -> S[i+1]`, where the target need not exist
         return []
-    branches = tuple(branch for part in right.parts for branch in branches_of(env, part, scope, len(right.parts)))
+    count = len(line.branches)
+    branches = tuple(branch for clause in line.branches for branch in branches_of(env, clause, scope, count))
     timed = _timing(env, timing, scope)
-    crew = _crew(env, served.parts[0], scope) if served else None
-    return [Transition(statement.span, timed, timing.span, condition, branches, named[0], crew)]
+    crew = _crew(env, served.crew, scope) if served else None
+    event = (events.names[0].text,) if events else ()
+    return [Transition(line.span, timed, timing.span, condition, branches, event, crew)]
 
 
-def _exchange(env: Resolver, statement: Node, scope: Scope, events: list[tuple[str, ...]]) -> list[Transition]:
-    left, _, right, timing, served, event_names, _ = statement.parts
-    if timing.kind != "rates" or len(timing.parts) != 2:
+def _no_rate(last: Syntax, hint: str) -> RelError:
+    return RelError("this transition has no rate", Span(last.span.source, last.span.end, last.span.end), hint)
+
+
+def _exchange(env: Resolver, line: ExchangeLine, scope: Scope) -> list[Transition]:
+    timing, served = line.timing, line.served
+    if timing is None:
+        raise _no_rate(line.right, "add both, as in `A <-> B : lambda, mu`")
+    if not isinstance(timing, RateTiming) or len(timing.rates) != 2:
         hint = "write `A <-> B : there, back`, or two lines with `->`"
         raise RelError("`<->` takes two rates, one for each direction", timing.span, hint)
     if served:
         raise RelError("`by` could mean either direction of `<->`", served.span, "write two lines with `->`")
-    if len(events) != 2:
-        raise RelError("`<->` takes two event names, one for each direction", event_names.span, "`as fail, fix`")
-    ends = [target_states(env, end, scope) for end in (left, right)]
+    if line.events and len(line.events.names) != 2:
+        raise RelError("`<->` takes two event names, one for each direction", line.events.span, "`as fail, fix`")
+    events: list[tuple[str, ...]] = [(name.text,) for name in line.events.names] if line.events else [(), ()]
+    ends = [target_states(env, end, scope) for end in (line.left, line.right)]
     if any(len(targets) != 1 or targets[0][0] is not ONE for targets in ends):
-        raise RelError("the ends of `<->` cannot depend on variables", statement.span, "write two lines with `->`")
+        raise RelError("the ends of `<->` cannot depend on variables", line.span, "write two lines with `->`")
     found, states = [], [targets[0][1] for targets in ends]
-    for source, target, rate, event in zip(states, states[::-1], timing.parts, events):
+    for source, target, rate, event in zip(states, states[::-1], timing.rates, events):
         timed = _rate(env, rate, scope)
-        found.append(Transition(statement.span, timed, rate.span, source.expr, (going_to(target),), event))
+        found.append(Transition(line.span, timed, rate.span, source.expr, (going_to(target),), event))
     return found
 
 
-def _rate(env: Resolver, node: Node, scope: Scope) -> _Timed:
-    is_own_measure = node.kind == "call" and (node.parts[0].text, len(node.parts) - 1) in env.declared.measures
+def _rate(env: Resolver, node: Expression, scope: Scope) -> _Timed:
+    is_own_measure = isinstance(node, Call) and (node.name.text, len(node.arguments)) in env.declared.measures
     if not is_own_measure and delays.is_delay(env, node, scope):
         return delays.delay(env, "", node, scope)
     return env.quantity(node, scope, units.RATE, "a rate", _NOT_IN_A_STEP)
 
 
-def _timing(env: Resolver, timing: Node, scope: Scope) -> _Timed:
-    first = timing.parts[0]
-    match timing.kind:
-        case "now":
-            return Instant.NOW
-        case "rates" if len(timing.parts) > 1:
+def _timing(env: Resolver, timing: TimingClause, scope: Scope) -> _Timed:
+    match timing:
+        case RateTiming(rates=[rate]):
+            return _rate(env, rate, scope)
+        case RateTiming():
             raise RelError("`->` takes one rate", timing.span, "for both directions, write `<->`")
-        case "rates":
-            return _rate(env, first, scope)
-        case "after":
-            is_name = first.kind == "reference" and len(first.parts) == 1
-            is_clock = is_name and scope.body.declared.kinds.get(first.parts[0].text) == "clock"
-            return delays.named_clock(env, first.parts[0], scope) if is_clock else delays.delay(env, "", first, scope)
-    times = [env.measured(part, scope, units.DURATION, "a calendar time") for part in timing.parts if part]
-    env.note_slips(times, timing)
-    return Calendar(times[-1].expr, times[0].expr if timing.kind == "every" else None)
+        case NowTiming():
+            return Instant.NOW
+        case AfterTiming(delay=delay):
+            clock = delays.clock_name(delay, scope) if bare_name(delay) else None
+            return delays.named_clock(env, clock, scope) if clock else delays.delay(env, "", delay, scope)
+        case AtTiming():
+            return Calendar(_calendar_time(env, timing.time, scope).expr, None)
+        case EveryTiming():
+            period = _calendar_time(env, timing.period, scope)
+            first = _calendar_time(env, timing.first, scope) if timing.first else period
+            env.note_slips([period, first], timing)
+            return Calendar(first.expr, period.expr)
 
 
-def _handed_down(node: Node, scope: Scope) -> tuple[Node, Scope]:
+def _calendar_time(env: Resolver, node: Expression, scope: Scope) -> Value:
+    return env.measured(node, scope, units.DURATION, "a calendar time")
+
+
+def _handed_down(node: Expression, scope: Scope) -> tuple[Expression, Scope]:
     """What was written for it, if this is an argument. Defaults may name each other in a circle."""
     seen = set()
     while node not in seen and (argument := scope.body.arguments.get(bare_name(node))):
@@ -95,13 +121,13 @@ def _handed_down(node: Node, scope: Scope) -> tuple[Node, Scope]:
     return node, scope
 
 
-def is_no_crew(env: Resolver, node: Node, scope: Scope) -> bool:
+def is_no_crew(env: Resolver, node: Expression, scope: Scope) -> bool:
     """Whether this is `none`, or an argument that stands for it."""
     node, scope = _handed_down(node, scope)
     return bare_name(node) == "none" and scope.body.declared.kinds.get("none") != "crew"
 
 
-def _crew(env: Resolver, node: Node, scope: Scope) -> Expr | None:
+def _crew(env: Resolver, node: Expression, scope: Scope) -> Expr | None:
     if is_no_crew(env, node, scope):
         return None
     found = env.resolve(node, scope)
@@ -114,17 +140,18 @@ def _crew(env: Resolver, node: Node, scope: Scope) -> Expr | None:
 
 def initial_line(env: Resolver, body: Body, named: NamedStates, working: Expr | None) -> Transition | None:
     """The choice of the first state. `working` is the condition of being up and not degraded."""
-    line = body.declared.single.get("initial")
+    line = body.declared.single(InitialLine)
     if line is None:
         if named.states and "initial" not in body.declared.broken:
             _require_working_start(named, working)
         return None
     branches = []
-    for reference, share in (start.parts for start in line.parts):
+    for choice in line.choices:
+        reference, share = choice.state, choice.probability
         (holds, state), *_ = target_states(env, reference, Scope(body))
-        if holds is not ONE or body.declared.kinds.get(reference.parts[0].text) != "state":
+        if holds is not ONE or body.declared.kinds.get(reference.name.text) != "state":
             raise RelError("an initial state cannot depend on the state", reference.span)
-        if share is None and len(line.parts) > 1:
+        if share is None and len(line.choices) > 1:
             raise RelError("each initial state needs its probability", reference.span, "`initial A @ 0.9 | B @ 0.1`")
         weight = env.quantity(share, Scope(body), units.PURE, "an initial probability") if share else ONE
         branches.append(going_to(state, weight))

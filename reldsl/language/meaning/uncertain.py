@@ -10,7 +10,7 @@ from reldsl.language.graph import Uncertainty
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import NUMBER, Value, forbid, require_dimension
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Call, Expression, KeywordArgument
 
 FAMILIES = {
     "lognormal": ("mu", "sigma"),
@@ -32,7 +32,7 @@ _SCORE_OF_95 = const(1.6448536269514722)
 _TWO = const(2)
 
 
-def uncertain(env: Resolver, node: Node, scope: Scope) -> tuple[Value, Uncertainty]:
+def uncertain(env: Resolver, node: Expression, scope: Scope) -> tuple[Value, Uncertainty]:
     """The mean, and the distribution."""
     family, given = _given(node)
     values = {key: forbid(env.number(part, scope), VARYING, part, "a parameter") for key, part in given.items()}
@@ -48,29 +48,31 @@ def uncertain(env: Resolver, node: Node, scope: Scope) -> tuple[Value, Uncertain
     return Value(mean, NUMBER, dimension), Uncertainty(family, arguments, " ".join(node.span.text.split()))
 
 
-def _given(call: Node) -> tuple[str, dict[str, Node]]:
-    family = call.parts[0].text if call.kind == "call" else ""
-    if family not in FAMILIES:
+def _given(call: Expression) -> tuple[str, dict[str, Expression]]:
+    family = call.name.text if isinstance(call, Call) else ""
+    if not isinstance(call, Call) or family not in FAMILIES:
         hint = names.suggestion(family, FAMILIES) or f"there are {', '.join(FAMILIES)}; for a plain value write `=`"
         raise RelError("`~` takes the distribution of an uncertain parameter", call.span, hint)
     expected, others = FAMILIES[family], OTHER_ARGUMENTS.get(family, {})
     usual = "median = 1e-4, error_factor = 3" if family == "lognormal" else ", ".join(expected)
     form = f"write `{family}({usual})`" + f"; its arguments are {', '.join([*expected, *others])}" * bool(others)
-    given: dict[str, Node] = {}
-    for position, argument in enumerate(call.parts[1:]):
-        is_named = argument.kind == "keyword"
-        key = argument.parts[0].text if is_named else expected[position] if position < len(expected) else ""
+    given: dict[str, Expression] = {}
+    for position, argument in enumerate(call.arguments):
+        if isinstance(argument, KeywordArgument):
+            key, value = argument.name.text, argument.value
+        else:
+            key, value = expected[position] if position < len(expected) else "", argument
         if key in given or key not in (*expected, *others):
             raise RelError(f"this argument does not fit `{family}`", argument.span, form)
-        if family == "lognormal" and not is_named:  # `lognormal(1e-4, 3)` would be e^0.0001, not 1e-4
+        if family == "lognormal" and value is argument:  # `lognormal(1e-4, 3)` would be e^0.0001, not 1e-4
             raise RelError("the arguments of this `lognormal` need their names", argument.span, form)
-        given[key] = argument.parts[1] if is_named else argument
+        given[key] = value
     if sorted(others.get(key, key) for key in given) != sorted(expected):
         raise RelError(f"`{family}` needs {len(expected)} arguments here, each once", call.span, form)
     return family, given
 
 
-def _check(family: str, numbers: dict[str, float], given: dict[str, Node]) -> None:
+def _check(family: str, numbers: dict[str, float], given: dict[str, Expression]) -> None:
     for key, number in numbers.items():
         may_be_any = key == "mu" or family in ("uniform", "triangular") or (family, key) == ("normal", "mean")
         if key == "error_factor" and not number >= 1:

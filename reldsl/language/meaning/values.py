@@ -10,7 +10,7 @@ from reldsl.language import names, units
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, MEASURE, STATE, TIME, Expr
 from reldsl.language.meaning.bodies import Key, Part
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import Bracketed, Expression, Member, Product, Reference, Syntax
 
 NUMBER, CONDITION = "number", "condition"
 
@@ -63,26 +63,26 @@ class OpenArgumentError(RelError):
     """An index or a range depends on a name that has no value yet."""
 
 
-def shorten(node: Node) -> str:
+def shorten(node: Syntax) -> str:
     text = node.span.text
     return f"`{text}`" if len(text) <= 60 else f"`{text[:57]}...`"
 
 
-def require_number(value: Value, node: Node) -> Value:
+def require_number(value: Value, node: Expression) -> Value:
     if isinstance(value.kind, frozenset):
         hint = f"compare it, as in `x == {min(value.kind)}`"
         raise RelError(f"{shorten(node)} is a value of an enumeration, not a number", node.span, hint)
     return value
 
 
-def require_condition(value: Value, node: Node) -> Value:
+def require_condition(value: Value, node: Expression) -> Value:
     if value.kind != CONDITION:
         example = f"{node.span.text[:60]} {'> 0' if value.kind == NUMBER else '== ' + min(value.kind)}"
         raise RelError(f"{shorten(node)} is not a condition", node.span, f"compare it, as in `{example}`")
     return value
 
 
-def require_dimension(value: Value, power: int, node: Node) -> Value:
+def require_dimension(value: Value, power: int, node: Expression) -> Value:
     if not value.dimension.fits(power):
         found = units.describe(value.dimension.power)
         message = f"{shorten(node)} is {found}, but {units.describe(power)} is needed here"
@@ -90,17 +90,17 @@ def require_dimension(value: Value, power: int, node: Node) -> Value:
     return value
 
 
-def dimension_hint(value: Value, power: int, node: Node) -> str | None:
-    if "/" in node.span.text and node.kind == "product" and node.parts[-2].kind == "TIMES":
+def dimension_hint(value: Value, power: int, node: Expression) -> str | None:
+    if "/" in node.span.text and isinstance(node, Product) and node.signs[-1].text == "*":
         return "`a/b*c` is `(a/b)*c`; to divide by both, write `a/(b*c)`"
     return f"did you mean `1/{_operand(node)}`?" if power and value.dimension.power == -power else None
 
 
-def _operand(node: Node) -> str:
-    return node.span.text if node.kind in ("reference", "group") else f"({node.span.text})"
+def _operand(node: Expression) -> str:
+    return node.span.text if isinstance(node, Reference | Bracketed) else f"({node.span.text})"
 
 
-def forbid(value: Value, uses: int, node: Node, place: str) -> Value:
+def forbid(value: Value, uses: int, node: Expression, place: str) -> Value:
     """Refuses a value that depends on any of `uses`."""
     for bit, what in ((FLOW, "`flow`"), (MEASURE, "a measure"), (STATE, "the state")):
         if value.expr.uses & uses & bit:
@@ -111,14 +111,14 @@ def forbid(value: Value, uses: int, node: Node, place: str) -> Value:
     return value
 
 
-def not_one_value(thing: Thing, node: Node) -> RelError:
+def not_one_value(thing: Thing, node: Expression) -> RelError:
     text = node.span.text[:60]
     if isinstance(thing, CrewCounts):
         return RelError(f"`{text}` is a crew, not a number", node.span, f"write `{text}.busy` or `{text}.waiting`")
     if not isinstance(thing, Array):
         hint = "a distribution stands only where a whole rate does; this place needs a rate or a number"
         return RelError(f"`{text}` is a distribution, not a number", node.span, hint)
-    is_named = node.kind in ("reference", "member")
+    is_named = isinstance(node, Reference | Member)
     array = text if is_named else "a"
     element = thing.example or names.indexed(array, next(iter(thing.items), (1,)))
     hint = f"pick one element, as in `{element}`, or add them up with `sum({array})`"

@@ -10,24 +10,26 @@ from reldsl.language.graph import Crew, Role, Variable
 from reldsl.language.meaning.bodies import Body, Scope
 from reldsl.language.meaning.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, CrewCounts, Value, forbid, shorten
-from reldsl.language.syntax.tree import Node
+from reldsl.language.syntax.nodes import CrewDeclaration, Expression, IndexRange, LabelSet, VarDeclaration
 
 
-def declared_variable(env: Resolver, body: Body, declaration: Node) -> Value | Array:
-    name, extents, domain, first_node, description = declaration.parts
+def declared_variable(env: Resolver, body: Body, declaration: VarDeclaration) -> Value | Array:
+    name, extents, domain, first_node = declaration.name, declaration.extents, declaration.domain, declaration.first
     scope, labels = Scope(body), dict[int, str]()
     kind: str | frozenset[str] = CONDITION
-    low, high = ZERO, ONE
-    if domain.kind == "range":
-        low, high = (env.quantity(end, scope, units.PURE, "the range of a variable") for end in domain.parts)
-        kind = NUMBER
-    elif domain.kind == "labels":
-        if any(body.declared.kinds.get(label.text) != "label" for label in domain.parts):
+    low, high, example = ZERO, ONE, "true"
+    if isinstance(domain, IndexRange):
+        low, high = (
+            env.quantity(end, scope, units.PURE, "the range of a variable") for end in (domain.low, domain.high)
+        )
+        kind, example = NUMBER, domain.low.span.text
+    elif isinstance(domain, LabelSet):
+        if any(body.declared.kinds.get(label.text) != "label" for label in domain.labels):
             raise AlreadyReported
-        labels = dict(env.label(label.text).expr.value for label in domain.parts)
+        labels = dict(env.label(label.text).expr.value for label in domain.labels)
         kind, low, high = frozenset(labels.values()), const(min(labels)), const(max(labels))
+        example = domain.labels[0].span.text
     if first_node is None:
-        example = "true" if kind == CONDITION else domain.parts[0].span.text
         raise RelError(f"`{name.text}` needs a first value", declaration.span, f"add one, as in `= {example}`")
 
     room = limits.ARRAY_LENGTH - (len(body.layout) - len(body.parts))
@@ -38,7 +40,7 @@ def declared_variable(env: Resolver, body: Body, declaration: Node) -> Value | A
         raise RelError(f"`{name.text}` needs {len(keys)} first values, not {len(firsts)}", first_node.span)
     variables = []
     for key, thing in zip(keys, firsts):
-        full, text = names.indexed(name.text, key), description.text if description else ""
+        full, text = names.indexed(name.text, key), declaration.about
         first = forbid(env.as_value(thing, first_node), VARYING, first_node, "a first value")
         check_assignment(full, kind, first, first_node)
         variables.append(Variable(full, low, high, first.expr, declaration.span, text, kind == CONDITION, labels))
@@ -46,7 +48,7 @@ def declared_variable(env: Resolver, body: Body, declaration: Node) -> Value | A
     return Array(items) if extents else items[()]
 
 
-def check_assignment(name: str, kind: str | frozenset[str], value: Value, where: Node) -> None:
+def check_assignment(name: str, kind: str | frozenset[str], value: Value, where: Expression) -> None:
     forbid(value, FLOW | MEASURE | TIME, where, "a variable")
     if isinstance(kind, frozenset):
         if not isinstance(value.kind, frozenset) or not value.kind <= kind:
@@ -59,12 +61,12 @@ def check_assignment(name: str, kind: str | frozenset[str], value: Value, where:
         raise RelError(f"a variable has no unit, but {shorten(where)} has one", where.span)
 
 
-def declared_crew(env: Resolver, body: Body, declaration: Node) -> CrewCounts:
-    name, size_node, order, _ = declaration.parts
+def declared_crew(env: Resolver, body: Body, declaration: CrewDeclaration) -> CrewCounts:
+    name, order = declaration.name, declaration.order
     if order and order.text != "priority":
         hint = "write `by priority`, or nothing for the order of arrival"
         raise RelError(f"a crew does not serve by `{order.text}`", order.span, hint)
-    size = env.quantity(size_node, Scope(body), units.PURE, "the size of a crew")
+    size = env.quantity(declaration.size, Scope(body), units.PURE, "the size of a crew")
     body.crews.append(Crew(name.text, size, bool(order), len(body.names), declaration.span))
     counts = (
         Variable(f"{name.text}.{count}", ZERO, ZERO, ZERO, declaration.span, "", role=Role.COUNT)

@@ -12,48 +12,49 @@ from reldsl.errors import Diagnostic, LimitError, RelError, Source, Span, combin
 from reldsl.language import names
 from reldsl.language.syntax import hints, statements
 from reldsl.language.syntax.grammar import Misfit, Skeleton, shape_of, tokens_of
+from reldsl.language.syntax.making import MAKERS
+from reldsl.language.syntax.nodes import ComponentBlock, Expression, ForLoop, ParsedFile, Statement, Word
 from reldsl.language.syntax.tokens import Token
-from reldsl.language.syntax.tree import Node, ParsedFile
 
 
 def parse_file(source: Source) -> ParsedFile:
     if foreign := hints.foreign_file(source):
         raise combined([foreign])
     parsed = ParsedFile([], [], set())
-    bodies: list[tuple[list[Node], Token | None, Node | None]] = [(parsed.statements, None, None)]
+    bodies: list[tuple[list[Statement], Token | None, Statement | None]] = [(parsed.statements, None, None)]
     for tokens in statements.split(tokens_of(source.text)):
         if len(parsed.errors) >= limits.ERRORS:
             raise combined(parsed.errors)
         if tokens[0].type == "RBRACE":
             if len(bodies) > 1:
                 _, _, opened = bodies.pop()
-                if opened and opened.kind == "component":
+                if isinstance(opened, ComponentBlock):
                     opened.span = Span(source, opened.span.start, tokens[0].end_pos)
             elif not {"for", "component"} & parsed.broken_names:
                 parsed.errors.append(Diagnostic("this `}` closes no loop and no component", _span(source, tokens[0])))
             continue
-        body: list[Node] = []
+        body: list[Statement] = []
         statement = None
         try:
             statement = _parse(source, tokens, "statement")
-            if statement.kind in ("loop", "component"):
-                statement.parts.append(body)
+            if isinstance(statement, ForLoop | ComponentBlock):
+                body = statement.body
             bodies[-1][0].append(statement)
         except RelError as error:
             parsed.errors += error.diagnostics
             parsed.broken_names |= _declared_by(tokens)
             words = (token for token in tokens if token.isidentifier())
-            parsed.unparsed += [Node("NAME", _span(source, word), text=names.canonical(word.value)) for word in words]
+            parsed.unparsed += [Word(_span(source, word), names.canonical(word.value)) for word in words]
         if tokens[-1].type == "LBRACE" and tokens[0] != "layout":
             if len(bodies) > limits.NESTING:
                 raise LimitError(f"loops nest deeper than the limit of {limits.NESTING}", _span(source, tokens[0]))
             bodies.append((body, tokens[-1], statement))
-    for _, brace, _ in bodies[1:]:
+    for brace in (brace for _, brace, _ in bodies if brace):
         parsed.errors.append(Diagnostic("this `{` is never closed", _span(source, brace), "end its lines with `}`"))
     return parsed
 
 
-def parse_expression(source: Source) -> Node:
+def parse_expression(source: Source) -> Expression:
     tokens = [token for token in tokens_of(source.text) if token.type != "NEWLINE"]
     if not tokens:
         raise RelError("expected a value, found nothing", Span(source, 0, 0))
@@ -67,8 +68,9 @@ def _declared_by(tokens: list[Token]) -> set[str]:
     return {names.canonical(token.value) for token in tokens} | {token.lower() for token in tokens[:1]}
 
 
-def _parse(source: Source, tokens: list[Token], start: str) -> Node:
-    statements.settle_keywords(tokens)
+def _parse(source: Source, tokens: list[Token], start: str) -> Any:
+    """The node for the grammar's rule `start`."""
+    statements.demote_keywords(tokens)
     if len(tokens) > limits.NESTING:
         _check_brackets(source, tokens)
     shape = shape_of(tuple([token.type for token in tokens]), start)
@@ -115,18 +117,18 @@ def _check_commas(source: Source, tokens: list[Token]) -> None:
                     raise combined([hints.decimal_comma(source, left, right)])
 
 
-def _span(source: Source, located: Any) -> Span:
-    return Span(source, located.start_pos, located.end_pos)
+def _span(source: Source, token: Token) -> Span:
+    return Span(source, token.start_pos, token.end_pos)
 
 
-def _filled(source: Source, tokens: list[Any], shape: Skeleton, depth: int) -> Node:
+def _filled(source: Source, tokens: list[Token], shape: Skeleton, depth: int) -> Any:
     kind, first, last, inner = shape
     span = Span(source, tokens[first].start_pos, tokens[last].end_pos)
     if inner is None:
-        return Node(kind, span, [], _token_text(kind, tokens[first]))
+        return Word(span, _token_text(kind, tokens[first]))
     if depth > 3 * limits.NESTING:
         raise _too_deep(span)
-    return Node(kind, span, [part and _filled(source, tokens, part, depth + 1) for part in inner])
+    return MAKERS[kind](span, *[part and _filled(source, tokens, part, depth + 1) for part in inner])
 
 
 _PLAIN_SIGNS = str.maketrans(
@@ -139,6 +141,8 @@ _PLAIN_SIGNS = str.maketrans(
 def _token_text(kind: str, written: str) -> str:
     if kind == "NAME":
         return names.canonical(str(written))
+    if kind in ("TIMES", "SLASH"):
+        return "*" if kind == "TIMES" else "/"
     if kind == "STRING":
         text = re.sub(r'\\(["\\])', r"\1", written[1:-1])
         return re.sub("[\0-\x1f\x7f-\x9f\ufffe\uffff\xa0]", " ", text)

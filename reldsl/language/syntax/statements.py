@@ -118,7 +118,7 @@ def is_declaration(tokens: list[Token]) -> bool:
     return following.type in ("NAME", "STRING") or following.isidentifier()
 
 
-def settle_keywords(statement: list[Token]) -> None:
+def demote_keywords(statement: list[Token]) -> None:
     """Makes a NAME of every keyword that stands where it could not be one."""
     if _MAY_CHANGE.isdisjoint(statement):
         return
