@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -87,6 +88,27 @@ def display_width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
+@dataclass(frozen=True, slots=True)
+class Edit:
+    """What a hint proposes, for an editor to carry out: `text` in place of the span."""
+
+    title: str
+    span: Span
+    text: str
+
+
+def rewrites(span: Span, *texts: str | None) -> tuple[Edit, ...]:
+    """An edit for each text that could stand in the span's place."""
+    return tuple(Edit(f"Write `{text}`", span, _set_apart(span, text)) for text in dict.fromkeys(texts) if text)
+
+
+def _set_apart(span: Span, text: str) -> str:
+    """A word in place of a sign must not run into its neighbours."""
+    before, after = span.source.text[span.start - 1 : span.start], span.source.text[span.end : span.end + 1]
+    left, right = (" " if re.fullmatch(r"\w\w", pair) else "" for pair in (before + text[0], text[-1] + after))
+    return left + text + right
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     """A fault inside a component points at the line that declares the part; `within` then leads to the fault."""
@@ -97,6 +119,7 @@ class Diagnostic:
     severity: str = "error"
     within: tuple[Span, ...] = ()
     is_mild: bool = False  # worth a line from a command, but not a Python warning
+    edits: tuple[Edit, ...] = field(default=(), compare=False, kw_only=True)  # each would mend it alone
 
     def __post_init__(self) -> None:
         span, within = self.span, self.within
@@ -142,8 +165,10 @@ class RelError(Exception):
     `diagnostics` holds every fault found; `file`, `line`, `column`, `message` and `hint` are those of the first.
     """
 
-    def __init__(self, message: str, span: Span | None = None, hint: str | None = None) -> None:
-        first = Diagnostic(message, span, hint)
+    def __init__(
+        self, message: str, span: Span | None = None, hint: str | None = None, *, edits: tuple[Edit, ...] = ()
+    ) -> None:
+        first = Diagnostic(message, span, hint, edits=edits)
         super().__init__(first.message)
         self.diagnostics: tuple[Diagnostic, ...] = (first,)
         self.message, self.hint = first.message, hint

@@ -58,12 +58,20 @@ def split_list(text: str) -> list[str]:
 
 
 def suggestion(name: str, known: Iterable[str], is_strict: bool = False) -> str | None:
+    return did_you_mean(closest(name, known, is_strict))
+
+
+def did_you_mean(meant: str | None) -> str | None:
+    return f"did you mean `{meant}`?" if meant else None
+
+
+def closest(name: str, known: Iterable[str], is_strict: bool = False) -> str | None:
     """With `is_strict`, only what looks like a slip of the fingers, and not another word with a meaning of its own."""
     by_lower_case = {candidate.lower(): candidate for candidate in islice(known, 5000)}
     typed = name.lower()[:100]
     for close in difflib.get_close_matches(typed, by_lower_case, n=3, cutoff=0.75 if is_strict else 0.6):
         if not is_strict or (close[0] == typed[0] and abs(len(close) - len(typed)) <= (len(typed) > 4)):
-            return f"did you mean `{by_lower_case[close]}`?"
+            return by_lower_case[close]
     return None
 
 

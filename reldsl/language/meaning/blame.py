@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, rewrites
 from reldsl.language import units
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.components import Component
-from reldsl.language.meaning.values import Value, dimension_hint, shorten
+from reldsl.language.meaning.values import Value, shorten, wrong_dimension
 from reldsl.language.syntax.nodes import Bracketed, Expression, Product, Sum, bare_name
 
 ValueOf = Callable[[Expression, Scope], Value]
@@ -42,11 +42,13 @@ def _operands(node: Expression) -> list[tuple[Expression, int]]:
 
 
 def _error(component: Component, formal: str, node: Expression, value: Value, power: int) -> RelError:
-    found, hint = value.dimension.power, dimension_hint(value, power, node)
-    if found == -power and not node.span.source.is_argument and (other := reciprocal(component, formal)):
-        hint = f"for {units.describe(found)}, write `{other} = {node.span.text}`"
+    found = value.dimension.power
     message = f"`{formal}` takes {units.describe(power)}, but {shorten(node)} is {units.describe(found)}"
-    return RelError(message, node.span, hint)
+    if found == -power and not node.span.source.is_argument and (other := reciprocal(component, formal)):
+        named = f"{other} = {node.span.text}"
+        hint = f"for {units.describe(found)}, write `{named}`"
+        return RelError(message, node.span, hint, edits=rewrites(node.span, named))
+    return wrong_dimension(message, value, power, node)
 
 
 def reciprocal(component: Component, formal: str) -> str | None:

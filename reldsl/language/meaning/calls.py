@@ -22,6 +22,7 @@ from reldsl.language.meaning.values import (
     Array,
     Value,
     forbid,
+    mistaken,
     require_condition,
     require_dimension,
     require_number,
@@ -124,8 +125,8 @@ def _events_of_parts(env: Resolver, event: Member, scope: Scope) -> Expr:
         if not isinstance(part, Part):
             raise RelError(f"{shorten(event.holder)} is not a part, so it has no events", event.span)
         if name.text not in (events := part.body.declared.events):
-            hint = names.suggestion(name.text, events) or f"its events are: {names.listing(sorted(events)) or 'none'}"
-            raise RelError(f"`{part.path}` has no event `{name.text}`", name.span, hint)
+            hint = f"its events are: {names.listing(sorted(events)) or 'none'}"
+            raise mistaken(f"`{part.path}` has no event `{name.text}`", name, names.closest(name.text, events), hint)
         by_owner.setdefault(part.owner, []).append(f"{part.path}.{name.text}")
     return make("add", *(owner.event(tuple(listed)) for owner, listed in by_owner.items()))
 

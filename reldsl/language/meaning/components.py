@@ -9,7 +9,7 @@ from functools import cache, cached_property
 from importlib.resources import files as package_files
 
 from reldsl import files, limits
-from reldsl.errors import Diagnostic, LimitError, RelError, Source, Span, warning
+from reldsl.errors import Diagnostic, LimitError, RelError, Source, Span, rewrites, warning
 from reldsl.language import names
 from reldsl.language.meaning.declarations import Declarations
 from reldsl.language.syntax.nodes import (
@@ -159,8 +159,9 @@ def given_arguments(component: Component, line: PartLine) -> dict[str, Expressio
         if isinstance(argument, KeywordArgument):
             name, value = argument.name.text, argument.value
             if name not in formals:
-                hint = names.suggestion(name, formals, is_strict=True) or takes
-                raise RelError(f"`{component.name}` has no argument `{name}`", argument.name.span, hint)
+                span, meant = argument.name.span, names.closest(name, formals, is_strict=True)
+                message = f"`{component.name}` has no argument `{name}`"
+                raise RelError(message, span, names.did_you_mean(meant) or takes, edits=rewrites(span, meant))
         elif position >= len(formals):
             raise RelError("this is one argument too many", argument.span, takes)
         elif position and isinstance(line.arguments[position - 1], KeywordArgument):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import TypeVar
 
-from reldsl.errors import Diagnostic, Source
+from reldsl.errors import Diagnostic, Edit, Source, Span, rewrites
 from reldsl.language import names, units
 from reldsl.language.expressions.expr import PRIMITIVES
 from reldsl.language.syntax.nodes import (
@@ -113,8 +114,8 @@ class Declarations:
     def of_kind(self, kind: str) -> list[str]:
         return [name for name, found in self.kinds.items() if found == kind]
 
-    def _fail(self, message: str, node: Syntax, hint: str | None = None) -> None:
-        self.errors.append(Diagnostic(message, node.span, hint))
+    def _fail(self, message: str, node: Syntax, hint: str, replacement: str | None = None) -> None:
+        self.errors.append(Diagnostic(message, node.span, hint, edits=rewrites(node.span, replacement)))
 
     def _refuse(self, message: str, statement: Statement, hint: str) -> None:
         self._fail(message, statement, hint)
@@ -161,8 +162,9 @@ class Declarations:
     def declare(self, item: NameDeclaration, kind: str) -> None:
         name = item.name
         if name.text in names.RESERVED:
-            hint = f"choose another name, such as `{name.text.capitalize()}`"
-            self._fail(f"`{name.text}` is a keyword, and cannot be a name", name, hint)
+            other = name.text.capitalize()
+            hint = f"choose another name, such as `{other}`"
+            self._fail(f"`{name.text}` is a keyword, and cannot be a name", name, hint, other)
             self.broken.add(name.text)
         elif name.text not in self.kinds:
             self.kinds[name.text], self.nodes[name.text] = kind, item
@@ -185,6 +187,13 @@ class Declarations:
             self._fail(f"line {self.measures[key].span.line} has this measure already", name, "rename one of the two")
         else:
             self.measures[key] = statement
+
+
+def new_line(source: Source, line: str) -> Edit:
+    """Adds a declaration, below the lines that head the file."""
+    head = re.match(r"(?:(?:model|units|use|#).*\n)*", source.text)
+    start = head.end() if head else 0
+    return Edit(f"Add `{line}`", Span(source, start, start), line + "\n")
 
 
 def declare_model(statements: list[Statement], broken: set[str]) -> Declarations:

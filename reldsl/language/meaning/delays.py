@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions import distributions
@@ -137,8 +137,9 @@ def _no_distribution(env: Resolver, name: str, node: Expression, scope: Scope) -
         return RelError("`exp` is the function, not the distribution", node.span, "write `exponential(...)`")
     env.value(node, scope)
     mean = text if isinstance(node, NumberLiteral | Reference) else f"({text})"
-    hint = f"write `{'' if name else 'after '}fixed({text})` for exactly that long, or `: 1/{mean}` for that mean"
-    return RelError("a delay needs a distribution", node.span, hint)
+    exact = f"{'' if name else 'after '}fixed({text})"
+    hint = f"write `{exact}` for exactly that long, or `: 1/{mean}` for that mean"
+    return RelError("a delay needs a distribution", node.span, hint, edits=rewrites(node.span, exact))
 
 
 def _family(node: Expression) -> str | None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, UNDEFINED, Expr, make, minus
 from reldsl.language.meaning.bodies import Branch, Part, Scope
 from reldsl.language.meaning.delays import named_clock
 from reldsl.language.meaning.resolver import Resolver
-from reldsl.language.meaning.values import NUMBER, Array, Value, shorten
+from reldsl.language.meaning.values import NUMBER, Array, Value, mistaken, shorten
 from reldsl.language.meaning.variables import check_assignment
 from reldsl.language.syntax.nodes import Assignment, BranchClause, ClockReset, Expression, Member, Reference, Syntax
 
@@ -60,22 +60,23 @@ def target_states(env: Resolver, reference: Expression, scope: Scope) -> Targets
     targets = []
     for holds, found in env.alternatives(reference, scope):
         if isinstance(found, Array) and found.whole:
-            raise RelError(f"`{name.text}` is a family of states", name.span, f"pick one, as in `{name.text}[1]`")
+            message, first = f"`{name.text}` is a family of states", f"{name.text}[1]"
+            raise RelError(message, name.span, f"pick one, as in `{first}`", edits=rewrites(name.span, first))
         for item in found.items.values() if isinstance(found, Array) else [found]:
             if not isinstance(item, Value) or item.role != "state":
-                raise RelError(
-                    f"{shorten(reference)} is not a named state", reference.span, _target_hint(reference, item)
-                )
+                raise _no_target(reference, item)
             targets.append((holds, item))
     return targets
 
 
-def _target_hint(reference: Expression, found: object) -> str:
+def _no_target(reference: Reference | Member, found: object) -> RelError:
+    message, span = f"{shorten(reference)} is not a named state", reference.span
     if isinstance(found, Value) and found.role == "variable":
-        return f"give it a value: `{reference.span.text} = ...`"
+        return RelError(message, span, f"give it a value: `{span.text} = ...`")
     if isinstance(found, Part) and (states := found.body.declared.of_kind("state")):
-        return f"name one of its states, as in `{reference.span.text}.{states[-1]}`"
-    return "a step leads to one state, such as `pump.failed`, not to a class or a condition"
+        state = f"{span.text}.{states[-1]}"
+        return RelError(message, span, f"name one of its states, as in `{state}`", edits=rewrites(span, state))
+    return RelError(message, span, "a step leads to one state, such as `pump.failed`, not to a class or a condition")
 
 
 def _require_state_name(env: Resolver, reference: Reference, scope: Scope) -> None:
@@ -86,8 +87,9 @@ def _require_state_name(env: Resolver, reference: Reference, scope: Scope) -> No
     if kind is None and (name.text not in names.CLASSES or name.text in declared.broken):
         env.lookup(name, scope)
     hints = {"variable": f"give it a value: `{reference.span.text} = ...`", "label": f"write `VARIABLE = {name.text}`"}
-    hint = hints.get(kind or "") or names.suggestion(name.text, declared.of_kind("state"))
-    raise RelError(f"`{name.text}` is {f'a {kind}, ' if kind else ''}not a named state", name.span, hint)
+    meant = None if kind in hints else names.closest(name.text, declared.of_kind("state"))
+    message = f"`{name.text}` is {f'a {kind}, ' if kind else ''}not a named state"
+    raise mistaken(message, name, meant, hints.get(kind or ""))
 
 
 def _assign(env: Resolver, effect: Assignment, scope: Scope, assignments: dict[Expr, Expr]) -> None:
@@ -101,7 +103,8 @@ def _assign(env: Resolver, effect: Assignment, scope: Scope, assignments: dict[E
                 hint = "hand over a plain variable as this argument" if is_argument else "declare it with `var`"
                 raise RelError(f"`{name.text}` is not a variable, so no step can change it", name.span, hint)
             if sign.text != "=" and variable.kind != NUMBER:
-                raise RelError(f"`{sign.text}` needs a variable that is a number", sign.span, "write `=`")
+                message = f"`{sign.text}` needs a variable that is a number"
+                raise RelError(message, sign.span, "write `=`", edits=rewrites(sign.span, "="))
             changes.append((holds, variable))
     if not changes:
         return

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from reldsl import limits
-from reldsl.errors import LimitError, RelError, combined, warning
+from reldsl.errors import LimitError, RelError, combined, rewrites, warning
 from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import ELAPSED, FLOW, STATE, TIME, const, node
@@ -20,7 +20,7 @@ from reldsl.language.meaning.outline import SEEN_FROM_COMPONENTS, Outline
 from reldsl.language.meaning.parameters import argument_value, declared_parameter, register
 from reldsl.language.meaning.parts import declared_parts
 from reldsl.language.meaning.states import STATES, class_condition, named_states
-from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, shorten
+from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, mistaken, shorten
 from reldsl.language.meaning.variables import declared_crew, declared_variable
 from reldsl.language.syntax.nodes import (
     Call,
@@ -79,8 +79,8 @@ class Environment(Operators):
         if name.text in declared.events:
             raise RelError(f"`{name.text}` is an event", name.span, f"write `flow({part.path}.{name.text})`")
         known = [*(known for known, kind in declared.kinds.items() if kind != "argument"), *names.CLASSES]
-        hint = names.suggestion(name.text, known) or f"it has {names.listing(known, 12)}"
-        raise RelError(f"`{part.path}` has no `{name.text}`", name.span, hint)
+        meant = names.closest(name.text, known)
+        raise mistaken(f"`{part.path}` has no `{name.text}`", name, meant, f"it has {names.listing(known, 12)}")
 
     def _in_model(self, name: Word, scope: Scope) -> Thing:
         text = name.text
@@ -202,8 +202,10 @@ class Environment(Operators):
     def measure_value(self, body: Expression, scope: Scope) -> Value:
         value = self.number(body, scope)
         if value.expr.uses & (STATE | FLOW):
-            hint = f"say when: `steady({body.span.text[:60]})` in the long run, or `at({body.span.text[:60]}, t)`"
-            raise RelError(f"{shorten(body)} depends on the state, so it is not yet a measure", body.span, hint)
+            steady, at_time = f"steady({body.span.text[:60]})", f"at({body.span.text[:60]}, t)"
+            message = f"{shorten(body)} depends on the state, so it is not yet a measure"
+            hint = f"say when: `{steady}` in the long run, or `{at_time}`"
+            raise RelError(message, body.span, hint, edits=rewrites(body.span, steady, at_time))
         if value.expr.uses & TIME:
             hint = (
                 "`time` runs inside `at(..., t)` and `total(..., t)`; for a table over time, sweep a name such as `t`"

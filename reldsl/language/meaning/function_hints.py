@@ -27,17 +27,21 @@ _OTHER_DISTRIBUTIONS = (
 )
 
 
-def function_hint(name: str, call: Call | Reduction, known: Collection[str], is_declared: bool) -> str:
+def function_hint(
+    name: str, call: Call | Reduction, known: Collection[str], is_declared: bool
+) -> tuple[str, str | None]:
+    """The hint; and the right name, if only that is misspelt."""
     arguments = call.span.text.partition("(")[2][:-1][:60]
     forms = [form for spellings, form in _SAME_MEANING.items() if name in spellings.split()]
     hints = [f"write `{form.format(arguments)}`" for form in forms]
     if is_declared:
         hints.append(f"to multiply, write `{name}*(...)`; an index goes in `[ ]`")
     if hints:
-        return "; or, ".join(hints)
+        return "; or, ".join(hints), None
     listed = ", ".join(f"`{family}`" for family in distributions.ARGUMENTS)
     if name.lower() in _OTHER_DISTRIBUTIONS.split():
-        return f"the distributions are {listed}; the last is a normal one cut at 0"
+        return f"the distributions are {listed}; the last is a normal one cut at 0", None
     if name.startswith("log") and name[3:].isdigit():
-        return f"write `log({arguments})/log({name[3:]})`"
-    return names.suggestion(name, known, is_strict=True) or f"there are {', '.join(sorted(known)[:80])}"
+        return f"write `log({arguments})/log({name[3:]})`", None
+    meant = names.closest(name, known, is_strict=True)
+    return names.did_you_mean(meant) or f"there are {', '.join(sorted(known)[:80])}", meant

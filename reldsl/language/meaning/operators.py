@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import (
@@ -168,7 +168,8 @@ class Operators(Resolver):
         if self._is_unit(node.factor) and (name in scope.body.declared.kinds or name in scope.bound):
             product = f"{node.number.text}*{name}"
             hint = f"write `{product}` for the model's own `{name}`, or rename it to use the unit"
-            raise RelError(f"`{name}` is both a unit and a name of this model", node.span, hint)
+            message = f"`{name}` is both a unit and a name of this model"
+            raise RelError(message, node.span, hint, edits=rewrites(node.span, product))
         value = self.number(node.factor, scope)
         return Value(make("mul", self._number(node.number).expr, value.expr), NUMBER, value.dimension)
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from reldsl import limits
-from reldsl.errors import Diagnostic, RelError, Source
+from reldsl.errors import Diagnostic, Edit, RelError, Source, rewrites
 from reldsl.language import names, units
 from reldsl.language.expressions import distributions
 from reldsl.language.meaning.components import (
@@ -18,7 +18,7 @@ from reldsl.language.meaning.components import (
     given_arguments,
     misplaced_arguments,
 )
-from reldsl.language.meaning.declarations import CALLABLE, Declarations, built_in_measures, declare_model
+from reldsl.language.meaning.declarations import CALLABLE, Declarations, built_in_measures, declare_model, new_line
 from reldsl.language.meaning.function_hints import function_hint
 from reldsl.language.syntax.nodes import (
     Call,
@@ -115,8 +115,9 @@ class Outline:
             errors = []
             if self._is_complete and name.text not in self.model.broken:
                 known = [*visible, *built_in_components()]
-                hint = names.suggestion(name.text, known) or f"there are {names.listing(known, 12)}"
-                errors = [Diagnostic(f"there is no component `{name.text}`", name.span, hint)]
+                meant = names.closest(name.text, known)
+                hint = names.did_you_mean(meant) or f"there are {names.listing(known, 12)}"
+                errors = [_unknown(f"there is no component `{name.text}`", name, hint, meant)]
         except RelError as error:
             errors = list(error.diagnostics)
         self._give_up(self._declared(user), line)
@@ -156,11 +157,12 @@ class Outline:
         declared = self._declared(component)
         if name.text in declared.events or name.text in declared.broken:
             return []
-        hint = names.suggestion(name.text, declared.events)
+        meant = names.closest(name.text, declared.events)
+        hint = names.did_you_mean(meant)
         if not hint and declared.part_lines:
             hint = f"an event of a part has its path, as in `flow({next(iter(declared.part_lines))}.{name.text})`"
         hint = hint or f"add `as {name.text}` to a transition, or use `flow(a, b)`"
-        return [Diagnostic(f"no transition has the event name `{name.text}`", name.span, hint)]
+        return [_unknown(f"no transition has the event name `{name.text}`", name, hint, meant)]
 
     def _check_name(self, name: Word, scope: Collection[str], component: Component | None) -> list[Diagnostic]:
         text, declared = name.text, self._declared(component)
@@ -186,34 +188,44 @@ class Outline:
         text, declared = name.text, self._declared(component)
         measures = [] if component else [known for known, _ in self._measures()]
         if text in measures:
-            return Diagnostic(f"`{text}` needs a time", name.span, f"write it as `{text}(100)`")
+            return _unknown(f"`{text}` needs a time", name, f"write it as `{text}(100)`", f"{text}(100)")
         if component and text in self.model.kinds:
             what = f"the model's {self.model.kinds[text]} `{text}`"
             return Diagnostic(f"`{component.name}` cannot see {what}", name.span, "hand it over as an argument")
         known = [*scope, *declared.kinds, *names.CLASSES, "true", "false", "time", *measures]
         known += self.model.of_kind("parameter") if component and self.sees_model(component) else []
-        hint = self._in_a_part(name, component)
-        hint = hint or names.suggestion(text, [*known, *(units.NAMES if self.model.unit else ())])
-        if text in units.NAMES and (len(text) > 1 or not hint):
+        known += units.NAMES if self.model.unit else ()
+        meant = self._in_a_part(name, component) or names.closest(text, known)
+        source = name.span.source
+        edits: tuple[Edit, ...] = ()
+        if text in units.NAMES and (len(text) > 1 or not meant):
             hint = "to use it as a unit, add a line such as `units hours` to the model"
+            edits = (new_line(source, "units hours"),)
         elif text == "e" or re.fullmatch(r"[eE]\d+", text):
             hint = "for Euler's number write `exp(x)`; a power of ten has no space, as in `5e-3`"
         elif text in ("ms", "us", "ns", "millisecond", "milliseconds", "yr", "hr", "hrs", "sec") and self.model.unit:
             hint = f"the units are {', '.join(units.SHORT_NAMES)}; any other name needs a `param`"
-        elif text == "t" and name.span.source.is_argument:
+        elif text == "t" and source.is_argument:
             hint = "write a time in its place; or give times with `--at 10,100` in `solve`, `--vary t=...` in `sweep`"
-            hint += "; inside a total, the time that runs is `time`" * ("total" in name.span.source.text)
+            hint += "; inside a total, the time that runs is `time`" * ("total" in source.text)
         elif text == "pi":
-            hint = "declare it, as in `param pi = 3.141592653589793`"
+            line = "param pi = 3.141592653589793"
+            hint, edits = f"declare it, as in `{line}`", (new_line(source, line),)
         elif text in ("t", "age"):
-            hint = "the time since the start is `time`"
+            hint, edits = "the time since the start is `time`", rewrites(name.span, "time")
         elif text in distributions.ARGUMENTS:
             hint = f"a distribution takes arguments: `{text}({', '.join(distributions.ARGUMENTS[text])})`"
-        declare = "make it an argument" if component else f"declare it, as in `param {text} = 1` or `up {text}`"
-        return Diagnostic(f"`{name.span.text}` is not declared", name.span, hint or declare)
+        elif question := names.did_you_mean(meant):
+            hint, edits = question, rewrites(name.span, meant)
+        elif component:
+            hint = "make it an argument"
+        else:
+            line = f"param {text} = 1"
+            hint, edits = f"declare it, as in `{line}` or `up {text}`", (new_line(source, line),)
+        return Diagnostic(f"`{name.span.text}` is not declared", name.span, hint, edits=edits)
 
     def _in_a_part(self, name: Word, user: Component | None) -> str | None:
-        """The hint for a name that a part declares. A part that stands on the same line is the likeliest."""
+        """The path of a name that a part declares. A part that stands on the same line is the likeliest."""
         holders = []
         for part, line in self._declared(user).part_lines.items():
             component = find_component(line.component.text, user.visible if user else self.components)
@@ -223,7 +235,7 @@ class Outline:
         start, end = source.line_starts[name.span.line - 1 : name.span.line + 1]
         beside = set(re.findall(r"\w+", names.canonical(source.text[start:end])))
         holder = min(holders, key=lambda part: part not in beside, default=None)
-        return holder and f"did you mean `{holder}.{name.text}`?"
+        return holder and f"{holder}.{name.text}"
 
     def _check_function(self, call: Call | Reduction) -> list[Diagnostic]:
         name = call.name
@@ -232,10 +244,14 @@ class Outline:
         known = {*CALLABLE, *distributions.ARGUMENTS, *(measure for measure, _ in self._measures())}
         if name.text in known:
             return []
-        hint = function_hint(name.text, call, known, name.text in self.model.kinds)
+        hint, meant = function_hint(name.text, call, known, name.text in self.model.kinds)
         if find_component(name.text, self.components):
-            hint = f"it is a component: write `part NAME : {call.span.text[:60]}`"
-        return [Diagnostic(f"there is no function `{name.text}`", name.span, hint)]
+            hint, meant = f"it is a component: write `part NAME : {call.span.text[:60]}`", None
+        return [_unknown(f"there is no function `{name.text}`", name, hint, meant)]
+
+
+def _unknown(message: str, name: Word, hint: str, meant: str | None) -> Diagnostic:
+    return Diagnostic(message, name.span, hint, edits=rewrites(name.span, meant))
 
 
 def running_indices(part: PartDeclaration) -> set[str]:

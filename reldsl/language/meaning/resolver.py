@@ -13,7 +13,7 @@ from itertools import product
 from typing import Any
 
 from reldsl import limits
-from reldsl.errors import LimitError, RelError, warning
+from reldsl.errors import LimitError, RelError, Span, rewrites, warning
 from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import (
@@ -57,12 +57,15 @@ from reldsl.language.syntax.nodes import (
     IndexRange,
     Member,
     NumberLiteral,
+    Product,
     Reduction,
     Reference,
     RunningIndex,
+    Scaled,
     Syntax,
     Word,
     bare_name,
+    find_all,
 )
 
 VARYING = STATE | FLOW | MEASURE | FREE | TIME
@@ -78,6 +81,15 @@ def _literal(text: str) -> Value | None:
     if not text.lower().partition("e")[0].strip("0."):
         return Value(ZERO)
     return Value(const(arithmetic.tidy(Fraction(Decimal(text))))) if 0 < abs(float(text)) < math.inf else None
+
+
+def _plain_number(node: Syntax, text: str) -> Span | None:
+    """Where this number stands without a unit after it, if that is just one place."""
+    with_unit: set[Expression] = {scaled.number for scaled in find_all(node, Scaled)}
+    for factors in find_all(node, Product):
+        with_unit |= {operand for operand, sign in zip(factors.operands, factors.signs) if sign.text == "/"}
+    places = [each.span for each in find_all(node, NumberLiteral) if each.span.text == text and each not in with_unit]
+    return places[0] if len(places) == 1 else None
 
 
 class Resolver(Context, ABC):
@@ -146,8 +158,13 @@ class Resolver(Context, ABC):
             if written and is_plain and self.has_value(value.expr):
                 meant = units.scale(written.power, self.declared.unit, written.unit)
                 subject = "the plain `{}`" if value.expr.is_const else f"`{value.expr.value} = {{}}`"
-                for slip in units.slips(subject, self.evaluate(value.expr), written.power, self.declared.unit, meant):
-                    self.slips.setdefault(node.span, replace(slip, span=node.span, is_mild=not value.expr.is_const))
+                number, as_read = self.evaluate(value.expr), units.scale(written.power, self.declared.unit)
+                for slip in units.slips(subject, number, written.power, self.declared.unit, meant):
+                    shown = arithmetic.show(number)
+                    place = _plain_number(node, shown) if value.expr.is_const else None
+                    edits = rewrites(place, meant.text(shown), as_read.text(shown)) if place else ()
+                    slip = replace(slip, span=node.span, is_mild=not value.expr.is_const, edits=edits)
+                    self.slips.setdefault(node.span, slip)
 
     def note_mean(self, values: Sequence[Value], node: Expression, is_not: str) -> None:
         """Warns where a total is held against a constant: that reads as if each history were, and not their mean."""

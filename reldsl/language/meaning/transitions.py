@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from reldsl.errors import RelError, Span
+from reldsl.errors import RelError, Span, rewrites
 from reldsl.language import units
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, TIME, ZERO, Expr, in_named_state
 from reldsl.language.graph import Calendar, Instant
 from reldsl.language.meaning import delays
 from reldsl.language.meaning.bodies import Body, Scope, Transition
+from reldsl.language.meaning.declarations import new_line
 from reldsl.language.meaning.effects import branches_of, going_to, target_states
 from reldsl.language.meaning.resolver import Resolver
 from reldsl.language.meaning.states import NamedStates
@@ -134,7 +135,7 @@ def _crew(env: Resolver, node: Expression, scope: Scope) -> Expr | None:
     if not isinstance(found, CrewCounts):
         node, _ = _handed_down(node, scope)
         hint = "declare one, as in `crew fitters = 2`, and give its name; or write `none`"
-        raise RelError(f"{shorten(node)} is not a crew", node.span, hint)
+        raise RelError(f"{shorten(node)} is not a crew", node.span, hint, edits=rewrites(node.span, "none"))
     return found.busy
 
 
@@ -164,4 +165,6 @@ def _require_working_start(named: NamedStates, working: Expr | None) -> None:
         kind = "not fully up" if first.kind == "state" else first.kind
         example = next((state.name for state in others if state.kind in ("up", "state")), first.name)
         message = f"the first state, `{first.name}`, is {kind}, so it is not taken as the initial one"
-        raise RelError(message, first.span, f"say where the system starts, as in `initial {example}`")
+        line = f"initial {example}"
+        hint = f"say where the system starts, as in `{line}`"
+        raise RelError(message, first.span, hint, edits=(new_line(first.span.source, line),))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, Expr, const, make, minus
@@ -68,7 +68,8 @@ def _given(call: Expression) -> tuple[str, dict[str, Expression]]:
             raise RelError("the arguments of this `lognormal` need their names", argument.span, form)
         given[key] = value
     if sorted(others.get(key, key) for key in given) != sorted(expected):
-        raise RelError(f"`{family}` needs {len(expected)} arguments here, each once", call.span, form)
+        message = f"`{family}` needs {len(expected)} arguments here, each once"
+        raise RelError(message, call.span, form, edits=rewrites(call.span, f"{family}({usual})"))
     return family, given
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from reldsl.errors import RelError
+from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, MEASURE, STATE, TIME, Expr
@@ -68,6 +68,11 @@ def shorten(node: Syntax) -> str:
     return f"`{text}`" if len(text) <= 60 else f"`{text[:57]}...`"
 
 
+def mistaken(message: str, node: Syntax, meant: str | None, other_hint: str | None = None) -> RelError:
+    """Proposes what is likely `meant` in the node's place, if anything is."""
+    return RelError(message, node.span, names.did_you_mean(meant) or other_hint, edits=rewrites(node.span, meant))
+
+
 def require_number(value: Value, node: Expression) -> Value:
     if isinstance(value.kind, frozenset):
         hint = f"compare it, as in `x == {min(value.kind)}`"
@@ -78,7 +83,12 @@ def require_number(value: Value, node: Expression) -> Value:
 def require_condition(value: Value, node: Expression) -> Value:
     if value.kind != CONDITION:
         example = f"{node.span.text[:60]} {'> 0' if value.kind == NUMBER else '== ' + min(value.kind)}"
-        raise RelError(f"{shorten(node)} is not a condition", node.span, f"compare it, as in `{example}`")
+        raise RelError(
+            f"{shorten(node)} is not a condition",
+            node.span,
+            f"compare it, as in `{example}`",
+            edits=rewrites(node.span, example),
+        )
     return value
 
 
@@ -86,14 +96,15 @@ def require_dimension(value: Value, power: int, node: Expression) -> Value:
     if not value.dimension.fits(power):
         found = units.describe(value.dimension.power)
         message = f"{shorten(node)} is {found}, but {units.describe(power)} is needed here"
-        raise RelError(message, node.span, dimension_hint(value, power, node))
+        raise wrong_dimension(message, value, power, node)
     return value
 
 
-def dimension_hint(value: Value, power: int, node: Expression) -> str | None:
+def wrong_dimension(message: str, value: Value, power: int, node: Expression) -> RelError:
     if "/" in node.span.text and isinstance(node, Product) and node.signs[-1].text == "*":
-        return "`a/b*c` is `(a/b)*c`; to divide by both, write `a/(b*c)`"
-    return f"did you mean `1/{_operand(node)}`?" if power and value.dimension.power == -power else None
+        return RelError(message, node.span, "`a/b*c` is `(a/b)*c`; to divide by both, write `a/(b*c)`")
+    inverse = f"1/{_operand(node)}" if power and value.dimension.power == -power else None
+    return mistaken(message, node, inverse)
 
 
 def _operand(node: Expression) -> str:
@@ -114,7 +125,9 @@ def forbid(value: Value, uses: int, node: Expression, place: str) -> Value:
 def not_one_value(thing: Thing, node: Expression) -> RelError:
     text = node.span.text[:60]
     if isinstance(thing, CrewCounts):
-        return RelError(f"`{text}` is a crew, not a number", node.span, f"write `{text}.busy` or `{text}.waiting`")
+        busy, waiting = f"{text}.busy", f"{text}.waiting"
+        edits = rewrites(node.span, busy, waiting)
+        return RelError(f"`{text}` is a crew, not a number", node.span, f"write `{busy}` or `{waiting}`", edits=edits)
     if not isinstance(thing, Array):
         hint = "a distribution stands only where a whole rate does; this place needs a rate or a number"
         return RelError(f"`{text}` is a distribution, not a number", node.span, hint)
@@ -122,6 +135,8 @@ def not_one_value(thing: Thing, node: Expression) -> RelError:
     array = text if is_named else "a"
     element = thing.example or names.indexed(array, next(iter(thing.items), (1,)))
     hint = f"pick one element, as in `{element}`, or add them up with `sum({array})`"
+    edits = rewrites(node.span, element)
     if any(isinstance(item, Part) or item.kind == CONDITION for item in thing.items.values()):
         hint = f"write `any({text})` or `all({text})`; `sum({text})` counts them, and an index picks one"
-    return RelError(f"{shorten(node)} is an array, but one value is needed here", node.span, hint)
+        edits = rewrites(node.span, f"any({text})", f"all({text})")
+    return RelError(f"{shorten(node)} is an array, but one value is needed here", node.span, hint, edits=edits)

@@ -5,46 +5,74 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection
+from typing import NamedTuple
 
-from reldsl.errors import Diagnostic, Source, Span
+from reldsl.errors import Diagnostic, Source, Span, rewrites
 from reldsl.language import names, units
 from reldsl.language.syntax.statements import DECLARATIONS, KEYWORDS
 from reldsl.language.syntax.tokens import Token
 
-# Tried in order, on the statement with its quoted texts blanked: pattern, cause, fix. \1 is the first group.
+
+class _Habit(NamedTuple):
+    """What other languages write. In the hint and the replacements, \\1 is the pattern's first group."""
+
+    pattern: str
+    cause: str
+    hint: str
+    replacements: tuple[str, ...] = ()
+
+
+class _Unexpected(NamedTuple):
+    cause: str
+    hint: str | None = None
+    replacement: str | None = None  # of the token
+
+
+def _write(*texts: str) -> str:
+    return "write " + " or ".join(f"`{text}`" for text in texts)
+
+
+def _respelt(pattern: str, cause: str, *replacements: str) -> _Habit:
+    return _Habit(pattern, cause, _write(*replacements), replacements)
+
+
+# Tried in order, on the statement with its quoted texts blanked.
 _HABITS = [
-    (r"(?<=[\w)]) *// *[\d(]", "there is no `//`", "a whole division is `floor(a/b)`, and a comment starts with `#`"),
-    (r"//|/\*", "a comment starts with `#`", "write `#` here"),
-    (r"^%", "a comment starts with `#`", "write `#` here"),
-    (r"<--+>|<=>", "this is not an arrow", "write `<->`"),
-    (r"=>(?=.*->)", "this is not a comparison", "write `>=`"),
-    (r"[-–—]{2,}>|—>|=+>|[-–] +>|⇒", "this is not an arrow", "write `->`"),
-    (r"<-(?![>\d])|←", "arrows point to the right", "swap the two sides, and write `->`"),
-    (r"&&?|∧", "conditions are joined with words", "write `and`"),
-    (r"\|\||∨", "conditions are joined with words", "write `or`"),
-    (r"(?<=^param )[^~]*= *~", "an uncertain parameter has no `=`", "write `param x ~ uniform(1, 2)`"),
-    (
+    _Habit(
+        r"(?<=[\w)]) *// *[\d(]", "there is no `//`", "a whole division is `floor(a/b)`, and a comment starts with `#`"
+    ),
+    _Habit(r"//|/\*", "a comment starts with `#`", "write `#` here", ("#",)),
+    _Habit(r"^%", "a comment starts with `#`", "write `#` here", ("#",)),
+    _respelt(r"<--+>|<=>", "this is not an arrow", "<->"),
+    _respelt(r"=>(?=.*->)", "this is not a comparison", ">="),
+    _respelt(r"[-–—]{2,}>|—>|=+>|[-–] +>|⇒", "this is not an arrow", "->"),
+    _Habit(r"<-(?![>\d])|←", "arrows point to the right", "swap the two sides, and write `->`"),
+    _respelt(r"&&?|∧", "conditions are joined with words", "and"),
+    _respelt(r"\|\||∨", "conditions are joined with words", "or"),
+    _Habit(r"(?<=^param )[^~]*= *~", "an uncertain parameter has no `=`", "write `param x ~ uniform(1, 2)`"),
+    _Habit(
         r"(?:^(?!param\b)|\()[^~)]*?\b(\w+) *~ *(?:lognormal|uniform|loguniform|triangular|beta|gamma|normal)\b",
         "only a `param` can be uncertain",
         r"declare `param \1 ~ ...` on a line of its own, and use its name here",
     ),
-    (r"!(?!=)|¬|(?<![\w\]] )(?<!\w)~(?!=)|(?:when|and|or|if) +~", "a condition is negated with a word", "write `not`"),
-    (r"<>|~=|=/=", "this is not a comparison", "write `!=`"),
-    (r"=<", "this is not a comparison", "write `<=`"),
-    (r":=", "a value is given with `=`", "write `=`"),
-    (r"(\w+)(?:\+\+|--)", "there is no `++` or `--`", r"write `\1 += 1` or `\1 -= 1`"),
-    (
+    _respelt(r"!(?!=)|¬|(?<![\w\]] )(?<!\w)~(?!=)|(?:when|and|or|if) +~", "a condition is negated with a word", "not"),
+    _respelt(r"<>|~=|=/=", "this is not a comparison", "!="),
+    _respelt(r"=<", "this is not a comparison", "<="),
+    _respelt(r":=", "a value is given with `=`", "="),
+    _Habit(r"(\w+)(?:\+\+|--)", "there is no `++` or `--`", r"write `\1 += 1` or `\1 -= 1`", (r"\1 += 1", r"\1 -= 1")),
+    _Habit(
         r"([\w.]+) ?% ?([\d.]+|[^\W\d]\w*(?=\s*(?:[=<>!)*+:-]|$)))",
         "there is no `%`",
         r"for a remainder, write `mod(\1, \2)`",
+        (r"mod(\1, \2)",),
     ),
-    (r"√\(?([\w.]*)", "there is no root sign", "write `sqrt(...)`"),
-    (r"(?<![\w.])(\d{1,3}) (\d{3})(?!\d)", "a number has no spaces between its thousands", r"write `\1_\2`"),
-    (r"(?<![\w.])([\d.]+) ?%", "there is no percent sign", r"write `(\1/100)`"),
-    (r"\.\.\.|…", "a range has two dots", "write `..`, as in `1..n`"),
-    (r";", "a statement ends with its line", "remove the `;`, and put each statement on a line of its own"),
-    (r"\?", "there is no `? :`", "write `a if condition else b`"),
-    (r"'[^']*'", "text goes in double quotes", 'write "..."'),
+    _Habit(r"√\(?([\w.]*)", "there is no root sign", "write `sqrt(...)`"),
+    _respelt(r"(?<![\w.])(\d{1,3}) (\d{3})(?!\d)", "a number has no spaces between its thousands", r"\1_\2"),
+    _respelt(r"(?<![\w.])([\d.]+) ?%", "there is no percent sign", r"(\1/100)"),
+    _Habit(r"\.\.\.|…", "a range has two dots", "write `..`, as in `1..n`", ("..",)),
+    _Habit(r";", "a statement ends with its line", "remove the `;`, and put each statement on a line of its own"),
+    _respelt(r"\?", "there is no `? :`", "a if condition else b"),
+    _Habit(r"'[^']*'", "text goes in double quotes", 'write "..."'),
 ]
 _ONLY_BETWEEN = frozenset({"AND", "OR", "TIMES", "SLASH", "VBAR", "COMMA", "COLON", "IF", "ELSE", "COMPARE", "ARROW"})
 _EFFECT_ENDS = frozenset({"COMMA", "COLON", "VBAR", "PROBABILITY", "AFTER", "EVERY", "AT", "AS", "NOW"})
@@ -93,20 +121,27 @@ def foreign_file(source: Source) -> Diagnostic | None:
     return None
 
 
+def _miswritten(cause: str, span: Span, *replacements: str) -> Diagnostic:
+    return Diagnostic(cause, span, _write(*replacements), edits=rewrites(span, *replacements))
+
+
 def decimal_comma(source: Source, left: Token, right: Token) -> Diagnostic:
     for grouped in _THOUSANDS.finditer(source.text, max(0, left.start_pos - 40), right.end_pos + 40):
         if grouped.start() <= left.start_pos < grouped.end():
-            hint = f"write `{grouped[0].replace(',', '')}` or `{grouped[0].replace(',', '_')}`"
-            return Diagnostic("a number has no commas between its thousands", Span(source, *grouped.span()), hint)
+            spellings = grouped[0].replace(",", ""), grouped[0].replace(",", "_")
+            return _miswritten(
+                "a number has no commas between its thousands", Span(source, *grouped.span()), *spellings
+            )
     span = Span(source, left.start_pos, right.end_pos)
     whole = left.replace(".", "") if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", left) else left  # as in `1.000,5`
     if not re.fullmatch(r"[\d_]+", whole) or "." in right:
         message = "a comma between two numbers needs a space here, so that it is no decimal comma"
-        return Diagnostic(message, span, f"write `{left}, {right}`")
-    hint = f"write `{whole}.{right}` for one number, or `{left}, {right}` for two"
+        return _miswritten(message, span, f"{left}, {right}")
+    one, two = f"{whole}.{right}", f"{left}, {right}"
+    hint = f"write `{one}` for one number, or `{two}` for two"
     if len(right) == 3 and left != "0":
         hint += f"; a thousands separator is left out, as in `{left}{right}`"
-    return Diagnostic(f"`{left},{right}` could be one number or two", span, hint)
+    return Diagnostic(f"`{left},{right}` could be one number or two", span, hint, edits=rewrites(span, one, two))
 
 
 def tight_commas(tokens: list[Token]) -> list[tuple[Token, Token]]:
@@ -135,8 +170,8 @@ def explain(source: Source, tokens: list[Token], position: int, expected: Collec
             return Diagnostic(f"this `{unclosed}` is never closed", _span(source, unclosed))
         ending = f"the {'text' if source.is_argument else 'line'} ends too early: expected {_describe(expected)}"
         return Diagnostic(ending, here, _form(source, tokens))
-    cause, fix = _unexpected(tokens, position, expected)
-    return Diagnostic(cause, here, fix or _form(source, tokens))
+    cause, hint, replacement = _unexpected(tokens, position, expected)
+    return Diagnostic(cause, here, hint or _form(source, tokens), edits=rewrites(here, replacement))
 
 
 def _span(source: Source, token: Token) -> Span:
@@ -153,9 +188,11 @@ def _foreign_habit(source: Source, tokens: list[Token]) -> Diagnostic | None:
     text = "".join(pieces)
     if tokens[0] in DECLARATIONS and "=>" in text and "->" not in text and tokens[1:2] == ["when"]:
         return Diagnostic("this is not a comparison", Span(source, start + text.index("=>"), end), "write `>=`")
-    for pattern, cause, fix in _HABITS:
-        if found := re.search(pattern, text):
-            return Diagnostic(cause, Span(source, start + found.start(), start + found.end()), found.expand(fix))
+    for habit in _HABITS:
+        if found := re.search(habit.pattern, text):
+            span = Span(source, start + found.start(), start + found.end())
+            edits = rewrites(span, *map(found.expand, habit.replacements))
+            return Diagnostic(habit.cause, span, found.expand(habit.hint), edits=edits)
     return None
 
 
@@ -167,12 +204,13 @@ def _misspelt_keyword(source: Source, tokens: list[Token], position: int) -> Dia
         starts_transition = token is tokens[0] and any(other.type in ("ARROW", "BOTH_WAYS") for other in tokens)
         is_target = position > 1 and token is tokens[position - 1] and tokens[position - 2].type == "ARROW"
         if token.lower() in KEYWORDS and token not in KEYWORDS and not starts_transition and not is_target:
-            return Diagnostic("keywords are in lower case", _span(source, token), f"write `{token.lower()}`")
+            return _miswritten("keywords are in lower case", _span(source, token), token.lower())
     first = tokens[0]
     two_words = position == 1 and len(tokens) > 1 and first.type == "NAME" and tokens[1].type in ("NAME", "STRING")
     if two_words and not source.is_argument and not any(token.type in ("ARROW", "BOTH_WAYS") for token in tokens):
-        hint = names.suggestion(first, DECLARATIONS) or f"a declaration starts with {', '.join(sorted(DECLARATIONS))}"
-        return Diagnostic(f"no statement starts with `{first}`", _span(source, first), hint)
+        span, meant = _span(source, first), names.closest(first, DECLARATIONS)
+        hint = names.did_you_mean(meant) or f"a declaration starts with {', '.join(sorted(DECLARATIONS))}"
+        return Diagnostic(f"no statement starts with `{first}`", span, hint, edits=rewrites(span, meant))
     return None
 
 
@@ -197,8 +235,9 @@ def _numbered_states(source: Source, tokens: list[Token], position: int) -> Diag
         return None
     before = tokens[at - 1].type
     if before in ("ARROW", "BOTH_WAYS") or (declares and (at == 1 or before == "COMMA")):
-        hint = f"a name starts with a letter: write `S{tokens[at]}`, or `S[{tokens[at]}]` in a family such as `S[0..3]`"
-        return Diagnostic("a number cannot name a state", _span(source, tokens[at]), hint)
+        span, plain, indexed = _span(source, tokens[at]), f"S{tokens[at]}", f"S[{tokens[at]}]"
+        hint = f"a name starts with a letter: write `{plain}`, or `{indexed}` in a family such as `S[0..3]`"
+        return Diagnostic("a number cannot name a state", span, hint, edits=rewrites(span, plain, indexed))
     return None
 
 
@@ -276,17 +315,20 @@ def _value_as_effect(source: Source, tokens: list[Token], position: int) -> Diag
         _text(source, tokens[position + 1 : k]),
     )
     if sign.type == "NOT" and not before and after:
-        hint = f"write `{after} = false` for a variable; for a named state, name the state that follows"
+        update = f"{after} = false"
+        hint = f"write `{update}` for a variable; for a named state, name the state that follows"
     elif sign.type in ("PLUS", "MINUS") and before and after:
         is_one_term = not any(token.type in ("PLUS", "MINUS") for token in tokens[position + 1 : k])
         update = f"{before} {sign}= {after}" if is_one_term else f"{before} = {before} {sign} {after}"
-        hint = f"write `{update}`"
+        hint = _write(update)
     elif sign == "==" and before and after:
-        hint = f"write `{before} = {after}`"
+        update = f"{before} = {after}"
+        hint = _write(update)
     else:
         return None
     span = Span(source, tokens[start].start_pos, tokens[k - 1].end_pos)
-    return Diagnostic("the right of `->` says what changes, and this is only a value", span, hint)
+    message = "the right of `->` says what changes, and this is only a value"
+    return Diagnostic(message, span, hint, edits=rewrites(span, update))
 
 
 def _unclosed(tokens: list[Token]) -> Token | None:
@@ -299,31 +341,41 @@ def _unclosed(tokens: list[Token]) -> Token | None:
     return opened[-1] if opened else None
 
 
-def _unexpected(tokens: list[Token], position: int, expected: Collection[str]) -> tuple[str, str | None]:
+def _unexpected(tokens: list[Token], position: int, expected: Collection[str]) -> _Unexpected:
     token, previous = tokens[position], tokens[max(0, position - 1)]
     is_transition = any(other.type in ("ARROW", "BOTH_WAYS") for other in tokens)
     if token in ('"', "“", "”", "„"):
-        return "this quoted text is never closed", 'end it with `"` on the same line'
+        return _Unexpected("this quoted text is never closed", 'end it with `"` on the same line')
     if token.type == "STRAY" and "FRACTION" in unicodedata.name(token, ""):
-        return "a fraction is written with `/`", f"write `({unicodedata.normalize('NFKC', token).replace('⁄', '/')})*`"
+        factor = f"({unicodedata.normalize('NFKC', token).replace('⁄', '/')})*"
+        return _Unexpected("a fraction is written with `/`", _write(factor), factor)
     if token.type == "STRAY":
         described = unicodedata.name(token, f"U+{ord(token):04X}").lower()
-        return f"the character {token.value!r} ({described}) has no meaning here", _STRAY_HINT
+        return _Unexpected(f"the character {token.value!r} ({described}) has no meaning here", _STRAY_HINT)
     if token in names.RESERVED and "NAME" in expected and "NUMBER" not in expected:
-        return f"`{token}` is a keyword, and cannot be a name", f"choose another name, such as `{token.capitalize()}`"
+        other = token.capitalize()
+        return _Unexpected(
+            f"`{token}` is a keyword, and cannot be a name", f"choose another name, such as `{other}`", other
+        )
     if token == "=" and position == 1 and not is_transition and tokens[0].type == "NAME":
-        return "a definition starts with a keyword", f"write `param {tokens[0]} = ...`, or `let` or `measure`"
+        return _Unexpected(
+            "a definition starts with a keyword", f"write `param {tokens[0]} = ...`, or `let` or `measure`"
+        )
     if token == "=" and "COMPARE" in expected:
-        return "`=` gives a value, and does not compare", "write `==`"
+        return _Unexpected("`=` gives a value, and does not compare", "write `==`", "==")
     if token == "==" and "EQUALS" in expected:
-        return "`==` compares, and does not give a value", "write `=`"
+        return _Unexpected("`==` compares, and does not give a value", "write `=`", "=")
     if token.type == "ARROW" and any(other.type == "ARROW" for other in tokens[:position]):
-        return "a line holds one transition", "give each arrow a line of its own"
+        return _Unexpected("a line holds one transition", "give each arrow a line of its own")
     if token in units.NAMES and previous.type == "NAME" and position:
-        return "only a number stands directly before a unit", f"write `({previous}*{token})`, with the brackets"
+        return _Unexpected(
+            "only a number stands directly before a unit", f"write `({previous}*{token})`, with the brackets"
+        )
     if token.type in ("NAME", "LPAR", "NUMBER") and position and "TIMES" in expected:
-        return f"an operator is missing between `{previous}` and `{token}`", "to multiply, write `*` between them"
-    return f"`{token[:40]}` does not fit here: expected {_describe(expected)}", None
+        return _Unexpected(
+            f"an operator is missing between `{previous}` and `{token}`", "to multiply, write `*` between them"
+        )
+    return _Unexpected(f"`{token[:40]}` does not fit here: expected {_describe(expected)}")
 
 
 def _describe(expected: Collection[str]) -> str:
