@@ -168,10 +168,9 @@ class Resolver(Context, ABC):
 
     def note_mean(self, values: Sequence[Value], node: Expression, is_not: str) -> None:
         """Warns where a total is held against a constant: that reads as if each history were, and not their mean."""
-        are_totals = {
-            bool(value.expr.uses & MEASURE) and any(part.op == "total" for part in walk(value.expr)) for value in values
-        }
-        if len(are_totals) > 1:
+        measures = (value.expr for value in values if value.expr.uses & MEASURE)
+        has_total = any(part.op == "total" for measure in measures for part in walk(measure))
+        if has_total and any(not value.expr.uses & (MEASURE | STATE | FLOW | TIME) for value in values):
             message = f"{shorten(node)} takes the mean of the total first, so it is not {is_not}"
             self.slips.setdefault((node.span, is_not), warning(message, node.span))
 

@@ -87,3 +87,10 @@ def test_in_the_other_components(component, offer):
 )
 def test_ordinary_rates_pass(head, arguments):
     assert reldsl.loads(f"{head}\npart s : basic({arguments})\nup when s").check() == []
+
+
+@pytest.mark.parametrize(
+    "measure", ["downtime(730) < mttf", "max(downtime(730), 730*unavailability)", "steady(up) == 0.5"]
+)
+def test_a_mean_is_noted_only_for_a_total_against_a_constant(measure):
+    assert reldsl.loads(LINK).evaluate(measure) >= 0  # a warning is an error in these tests
