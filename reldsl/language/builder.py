@@ -17,11 +17,11 @@ from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.declarations import Declarations, built_in_measures
 from reldsl.language.meaning.environment import Environment
 from reldsl.language.meaning.lines import Resolved, resolve_model
-from reldsl.language.meaning.logic import blocks_of
 from reldsl.language.meaning.outline import outline_of
-from reldsl.language.meaning.placement import placement
-from reldsl.language.meaning.primitives import horizons_inside
+from reldsl.language.meaning.terms.primitives import horizons_inside
 from reldsl.language.meaning.values import NUMBER, Value, forbid
+from reldsl.language.meaning.views.logic import blocks_of
+from reldsl.language.meaning.views.placement import placement
 from reldsl.language.settings import base_name, parse_settings, unknown_parameter
 from reldsl.language.syntax.nodes import Call, Reference, TitleLine
 from reldsl.language.syntax.parser import parse_expression

@@ -40,7 +40,7 @@ ANY_STATE = "*"  # the one node of a model without named states
 @dataclass(frozen=True)
 class Uncertainty:
     family: str
-    arguments: tuple[Expr, ...]  # in the order of `meaning.uncertain.FAMILIES`
+    arguments: tuple[Expr, ...]  # in the order of `meaning.declared.uncertain.FAMILIES`
     text: str  # as it was written
 
 

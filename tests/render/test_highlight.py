@@ -7,7 +7,7 @@ from pygments.token import Keyword, Name
 
 from reldsl.language.expressions.distributions import ARGUMENTS
 from reldsl.language.meaning.declarations import CALLABLE
-from reldsl.language.meaning.uncertain import FAMILIES
+from reldsl.language.meaning.declared.uncertain import FAMILIES
 from reldsl.language.syntax.statements import KEYWORDS
 
 

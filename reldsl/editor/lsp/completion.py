@@ -13,7 +13,7 @@ from reldsl.language import names, units
 from reldsl.language.expressions.distributions import ARGUMENTS, LOCATION
 from reldsl.language.meaning.components import built_in_components
 from reldsl.language.meaning.declarations import CALLABLE, built_in_measures
-from reldsl.language.meaning.uncertain import FAMILIES, OTHER_ARGUMENTS
+from reldsl.language.meaning.declared.uncertain import FAMILIES, OTHER_ARGUMENTS
 from reldsl.language.syntax.nodes import Reference
 from reldsl.language.syntax.parser import parse_expression
 from reldsl.language.syntax.statements import KEYWORDS

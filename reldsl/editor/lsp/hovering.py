@@ -12,7 +12,7 @@ from reldsl.language import names, units
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.environment import Environment
-from reldsl.language.meaning.resolver import VARYING
+from reldsl.language.meaning.terms.resolver import VARYING
 from reldsl.language.meaning.values import CONDITION, AlreadyReported, Array, Value
 from reldsl.language.syntax.nodes import ComponentBlock, NameDeclaration
 from reldsl.render.tables.table import quantity

@@ -12,16 +12,16 @@ from reldsl.errors import LimitError, RelError, combined, rewrites, warning
 from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import ELAPSED, FLOW, STATE, TIME, const, node
-from reldsl.language.meaning import calls
 from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.declarations import MeasureKey, built_in_measures
-from reldsl.language.meaning.operators import Operators
+from reldsl.language.meaning.declared.parameters import argument_value, declared_parameter, register
+from reldsl.language.meaning.declared.parts import declared_parts
+from reldsl.language.meaning.declared.states import STATES, class_condition, named_states
+from reldsl.language.meaning.declared.variables import declared_crew, declared_variable
 from reldsl.language.meaning.outline import SEEN_FROM_COMPONENTS, Outline
-from reldsl.language.meaning.parameters import argument_value, declared_parameter, register
-from reldsl.language.meaning.parts import declared_parts
-from reldsl.language.meaning.states import STATES, class_condition, named_states
+from reldsl.language.meaning.terms import calls
+from reldsl.language.meaning.terms.operators import Operators
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, mistaken, shorten
-from reldsl.language.meaning.variables import declared_crew, declared_variable
 from reldsl.language.syntax.nodes import (
     Call,
     CrewDeclaration,

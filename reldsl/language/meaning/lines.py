@@ -11,13 +11,13 @@ from reldsl.errors import LimitError, RelError, Span
 from reldsl.language import units
 from reldsl.language.expressions.expr import Expr, free, make
 from reldsl.language.meaning.bodies import Body, Part, Scope, Transition
-from reldsl.language.meaning.delays import named_clock
+from reldsl.language.meaning.declared.loops import unrolled
+from reldsl.language.meaning.declared.mistaken_rates import note_mistaken_rates
+from reldsl.language.meaning.declared.parts import lay_out
+from reldsl.language.meaning.declared.states import NamedStates, class_condition, named_states
 from reldsl.language.meaning.environment import Environment
-from reldsl.language.meaning.loops import unrolled
-from reldsl.language.meaning.mistaken_rates import note_mistaken_rates
-from reldsl.language.meaning.parts import lay_out
-from reldsl.language.meaning.states import NamedStates, class_condition, named_states
-from reldsl.language.meaning.transitions import initial_line, is_no_crew, transitions_of
+from reldsl.language.meaning.steps.transitions import initial_line, is_no_crew, transitions_of
+from reldsl.language.meaning.terms.delays import named_clock
 from reldsl.language.meaning.values import NUMBER, Array, OpenArgumentError, Value
 from reldsl.language.syntax.nodes import ExchangeLine, PartLine, Statement, TransitionLine, Word
 

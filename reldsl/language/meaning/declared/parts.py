@@ -13,9 +13,9 @@ from reldsl.language import names
 from reldsl.language.expressions.expr import const
 from reldsl.language.meaning.bodies import Argument, Body, Key, Part, Pattern, Scope
 from reldsl.language.meaning.components import Component, find_component, given_arguments, no_use
+from reldsl.language.meaning.declared.states import named_states
 from reldsl.language.meaning.outline import running_indices
-from reldsl.language.meaning.resolver import Resolver
-from reldsl.language.meaning.states import named_states
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import AlreadyReported, Array, Value
 from reldsl.language.syntax.nodes import Expression, Extents, PartDeclaration, PartLine, RunningIndex, Word, find_all
 

@@ -7,12 +7,12 @@ from reldsl.language import units
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, TIME, ZERO, Expr, in_named_state
 from reldsl.language.graph import Calendar, Instant
-from reldsl.language.meaning import delays
 from reldsl.language.meaning.bodies import Body, Scope, Transition
 from reldsl.language.meaning.declarations import new_line
-from reldsl.language.meaning.effects import branches_of, going_to, target_states
-from reldsl.language.meaning.resolver import Resolver
-from reldsl.language.meaning.states import NamedStates
+from reldsl.language.meaning.declared.states import NamedStates
+from reldsl.language.meaning.steps.effects import branches_of, going_to, target_states
+from reldsl.language.meaning.terms import delays
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import CrewCounts, Value, forbid, require_condition, shorten
 from reldsl.language.syntax.nodes import (
     AfterTiming,

@@ -11,10 +11,10 @@ from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
 from reldsl.language.expressions.expr import INEXACT, PARAMETER, param
 from reldsl.language.graph import Parameter
-from reldsl.language.meaning import delays
 from reldsl.language.meaning.bodies import Argument, Body, Key, Scope
-from reldsl.language.meaning.resolver import VARYING, Resolver
-from reldsl.language.meaning.uncertain import uncertain
+from reldsl.language.meaning.declared.uncertain import uncertain
+from reldsl.language.meaning.terms import delays
+from reldsl.language.meaning.terms.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, Thing, Value, forbid
 from reldsl.language.syntax.nodes import ArrayLiteral, ParamDeclaration, Reference, UncertainValue, Word, find_all
 

@@ -8,7 +8,7 @@ from reldsl import limits
 from reldsl.errors import LimitError
 from reldsl.language.expressions.expr import const
 from reldsl.language.meaning.bodies import Body, Scope
-from reldsl.language.meaning.resolver import Resolver
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import Value
 from reldsl.language.syntax.nodes import ForLoop, Statement
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from reldsl.errors import warning
 from reldsl.language import units
 from reldsl.language.expressions.arithmetic import as_float, show
-from reldsl.language.meaning.blame import reciprocal
 from reldsl.language.meaning.bodies import Body
-from reldsl.language.meaning.resolver import VARYING, Resolver
+from reldsl.language.meaning.terms.blame import reciprocal
+from reldsl.language.meaning.terms.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import Value
 from reldsl.language.syntax.nodes import Expression, NumberLiteral, Reference
 

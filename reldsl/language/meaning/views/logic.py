@@ -11,9 +11,9 @@ from reldsl.language.blocks import Block
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, STATE, ZERO, Expr, make
 from reldsl.language.meaning.bodies import Body, Part, Scope
-from reldsl.language.meaning.calls import passes
+from reldsl.language.meaning.declared.states import class_condition, named_states
 from reldsl.language.meaning.environment import Environment
-from reldsl.language.meaning.states import class_condition, named_states
+from reldsl.language.meaning.terms.calls import passes
 from reldsl.language.meaning.values import CONDITION, Array, Thing
 from reldsl.language.syntax.nodes import (
     Bracketed,

@@ -11,7 +11,7 @@ from reldsl.language.expressions import distributions
 from reldsl.language.expressions.expr import ELAPSED, ONE, ZERO, Expr, make
 from reldsl.language.expressions.expr import node as raw_node
 from reldsl.language.meaning.bodies import Scope
-from reldsl.language.meaning.resolver import Resolver
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import NUMBER, AlreadyReported, Value
 from reldsl.language.syntax.nodes import (
     Bracketed,

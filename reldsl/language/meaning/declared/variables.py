@@ -8,7 +8,7 @@ from reldsl.language import names, units
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, TIME, ZERO, const
 from reldsl.language.graph import Crew, Role, Variable
 from reldsl.language.meaning.bodies import Body, Scope
-from reldsl.language.meaning.resolver import VARYING, Resolver
+from reldsl.language.meaning.terms.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import CONDITION, NUMBER, AlreadyReported, Array, CrewCounts, Value, forbid, shorten
 from reldsl.language.syntax.nodes import CrewDeclaration, Expression, IndexRange, LabelSet, VarDeclaration
 

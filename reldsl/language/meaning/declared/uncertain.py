@@ -8,7 +8,7 @@ from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, Expr, const, make, minus
 from reldsl.language.graph import Uncertainty
 from reldsl.language.meaning.bodies import Scope
-from reldsl.language.meaning.resolver import VARYING, Resolver
+from reldsl.language.meaning.terms.resolver import VARYING, Resolver
 from reldsl.language.meaning.values import NUMBER, Value, forbid, require_dimension
 from reldsl.language.syntax.nodes import Call, Expression, KeywordArgument
 

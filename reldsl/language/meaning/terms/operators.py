@@ -18,7 +18,7 @@ from reldsl.language.expressions.expr import (
     minus,
 )
 from reldsl.language.meaning.bodies import Scope
-from reldsl.language.meaning.resolver import Resolver
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import (
     CONDITION,
     NUMBER,

@@ -10,8 +10,8 @@ from reldsl.language import names
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, TIME, VARIABLE, ZERO, Expr, const, in_states, make
 from reldsl.language.graph import Invariant, Role, State, Variable
 from reldsl.language.meaning.bodies import Body, Key, Scope
-from reldsl.language.meaning.loops import unrolled
-from reldsl.language.meaning.resolver import Resolver
+from reldsl.language.meaning.declared.loops import unrolled
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import CONDITION, AlreadyReported, Array, Value, forbid, require_condition
 from reldsl.language.syntax.nodes import StateLine, Word
 

@@ -6,10 +6,10 @@ from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.expressions.expr import FLOW, MEASURE, ONE, UNDEFINED, Expr, make, minus
 from reldsl.language.meaning.bodies import Branch, Part, Scope
-from reldsl.language.meaning.delays import named_clock
-from reldsl.language.meaning.resolver import Resolver
+from reldsl.language.meaning.declared.variables import check_assignment
+from reldsl.language.meaning.terms.delays import named_clock
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import NUMBER, Array, Value, mistaken, shorten
-from reldsl.language.meaning.variables import check_assignment
 from reldsl.language.syntax.nodes import Assignment, BranchClause, ClockReset, Expression, Member, Reference, Syntax
 
 Targets = list[tuple[Expr, Value]]  # each with the condition under which it is meant

@@ -11,11 +11,11 @@ from reldsl.language import names, units
 from reldsl.language.expressions import distributions
 from reldsl.language.expressions.expr import FLOW, ONE, PRIMITIVES, TIME, ZERO, Expr, const, make, minus
 from reldsl.language.expressions.expr import node as raw_node
-from reldsl.language.meaning import delays
 from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.declarations import FUNCTIONS, REDUCTIONS
-from reldsl.language.meaning.primitives import primitive
-from reldsl.language.meaning.resolver import Resolver
+from reldsl.language.meaning.terms import delays
+from reldsl.language.meaning.terms.primitives import primitive
+from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import (
     CONDITION,
     NUMBER,

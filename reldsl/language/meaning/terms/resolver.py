@@ -30,9 +30,9 @@ from reldsl.language.expressions.expr import (
     parameters_in,
     walk,
 )
-from reldsl.language.meaning.blame import wrong_argument
 from reldsl.language.meaning.bodies import Key, Part, Scope
 from reldsl.language.meaning.context import Context
+from reldsl.language.meaning.terms.blame import wrong_argument
 from reldsl.language.meaning.values import (
     CONDITION,
     NUMBER,

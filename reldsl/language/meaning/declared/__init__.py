@@ -1,0 +1,1 @@
+"""What each kind of declaration makes: parameters, variables, states and parts."""

@@ -1,0 +1,1 @@
+"""From the lines with arrows to transitions."""

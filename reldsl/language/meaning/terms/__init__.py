@@ -1,0 +1,1 @@
+"""From the syntax of an expression to a checked value."""
