@@ -59,7 +59,7 @@ _HABITS = [
     _respelt(r"<>|~=|=/=", "this is not a comparison", "!="),
     _respelt(r"=<", "this is not a comparison", "<="),
     _respelt(r":=", "a value is given with `=`", "="),
-    _Habit(r"(\w+)(?:\+\+|--)", "there is no `++` or `--`", r"write `\1 += 1` or `\1 -= 1`", (r"\1 += 1", r"\1 -= 1")),
+    _respelt(r"(\w+)(?:\+\+|--)", "there is no `++` or `--`", r"\1 += 1", r"\1 -= 1"),
     _Habit(
         r"([\w.]+) ?% ?([\d.]+|[^\W\d]\w*(?=\s*(?:[=<>!)*+:-]|$)))",
         "there is no `%`",
@@ -71,7 +71,7 @@ _HABITS = [
     _respelt(r"(?<![\w.])([\d.]+) ?%", "there is no percent sign", r"(\1/100)"),
     _Habit(r"\.\.\.|…", "a range has two dots", "write `..`, as in `1..n`", ("..",)),
     _Habit(r";", "a statement ends with its line", "remove the `;`, and put each statement on a line of its own"),
-    _respelt(r"\?", "there is no `? :`", "a if condition else b"),
+    _Habit(r"\?", "there is no `? :`", "write `a if condition else b`"),
     _Habit(r"'[^']*'", "text goes in double quotes", 'write "..."'),
 ]
 _ONLY_BETWEEN = frozenset({"AND", "OR", "TIMES", "SLASH", "VBAR", "COMMA", "COLON", "IF", "ELSE", "COMPARE", "ARROW"})
