@@ -10,7 +10,7 @@ from reldsl.compiler.timing.timers import bound_delay
 from reldsl.errors import RelError, UsageError
 from reldsl.language.clocks import Clock
 from reldsl.language.distributions.base import Phases
-from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, node, parameters_in
+from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, parameters_in, var
 from reldsl.language.graph import FlatModel, Instant, Line, ModelGraph, Rule, Variable
 
 
@@ -76,7 +76,7 @@ class _Rewriter:
                 )
 
     def _passed(self, clock: Clock) -> Expr:
-        return node("var", value=(self._slots[clock], self._variables[self._slots[clock]].name))
+        return var(self._slots[clock], self._variables[self._slots[clock]].name)
 
     def _rate(self, clock: Clock, is_ending: bool) -> Expr:
         own = self._phases[clock]

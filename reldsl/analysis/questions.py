@@ -93,7 +93,7 @@ def is_nested(expression: Expr) -> bool:
 
 
 def event_counts(flow: Expr, rules: Sequence[Step]) -> np.ndarray:
-    names = set(flow.value)
+    names = set(flow.event_names)
     counts = [sum(event in names for event in rule.events) for rule in rules]
     return np.array(counts, dtype=np.min_scalar_type(max(counts, default=0)))
 

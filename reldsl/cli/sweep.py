@@ -105,8 +105,8 @@ def _tabulate(
     with terminal.writing(output, inputs) as write:
         try:
             for number, name in enumerate(model_names(study.graphs)):
-                for piece in study.pieces(number):
-                    write(table.add(name, piece))
+                for swept in study.swept(number):
+                    write(table.add(name, swept))
         finally:
             write(table.rest())
             terminal.show(table.diagnostics)

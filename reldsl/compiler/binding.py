@@ -70,7 +70,7 @@ class Binding:
         return self.constants.rounded(expression)
 
     def number(self, expression: Expr) -> Number:
-        return self.bind(expression).value
+        return self.bind(expression).number
 
     def is_symbolic(self, *expressions: Expr) -> bool:
         return bool(self.symbols) and not self.symbols.isdisjoint(self.graph.with_sources(parameters_in(*expressions)))

@@ -97,10 +97,10 @@ class Variable:
     role: Role = Role.DECLARED
     part: str = ""  # the path of the part that it belongs to
 
-    def show(self, value: float) -> str:
+    def show(self, value: Number) -> str:
         if self.is_condition and value in (0, 1):
             return "true" if value else "false"
-        return self.labels.get(value, arithmetic.show(value))  # type: ignore[call-overload]
+        return self.labels.get(value, arithmetic.show(value))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

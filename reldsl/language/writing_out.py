@@ -8,7 +8,7 @@ from dataclasses import replace
 from reldsl import limits
 from reldsl.errors import LimitError, Placement, RelError
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, in_named_state, make, node, walk
+from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, in_named_state, make, var, walk
 from reldsl.language.graph import Crew, FlatModel, Instant, Invariant, Line, Request, Role, Rule, State, Variable
 from reldsl.language.meaning.bodies import Body, Branch, Part, Transition
 
@@ -68,7 +68,7 @@ class _Writer:
         """A part's variable starts in the first of its initial states. A choice among several is a line."""
         branches = tuple(branch for branch in step.branches if branch.probability is not ZERO) or step.branches
         for variable, number in branches[0].assignments:
-            slot = instance.moved(variable).value[0]
+            slot = instance.moved(variable).slot
             self._variables[slot] = replace(self._variables[slot], first=number)
         is_certain = len(branches) == 1 and branches[0].probability is ONE and not branches[0].target
         if not is_certain:
@@ -90,7 +90,7 @@ class _Writer:
 
         condition = instance.moved(step.condition)
         if step.crew is not None:
-            place = self._place(instance.moved(step.crew).value[0], instance, line, condition, rate or ONE)
+            place = self._place(instance.moved(step.crew).slot, instance, line, condition, rate or ONE)
             condition = make("and", condition, make("==", place, ONE))
         self._rules += self._rules_of(line, condition, rate, [instance.branch(branch) for branch in step.branches])
 
@@ -104,7 +104,7 @@ class _Writer:
             instance.places[crew], self._ranks[slot] = slot, instance.rank
         slot = instance.places[crew]
         self._asking.setdefault(crew, {}).setdefault(slot, []).append((condition, rate))
-        return node("var", value=(slot, self._variables[slot].name))
+        return var(slot, self._variables[slot].name)
 
     def _rules_of(self, line: Line, condition: Expr, rate: Expr | None, branches: list[Branch]) -> Iterator[Rule]:
         shares = [branch.probability for branch in branches]
@@ -125,7 +125,7 @@ class _Writer:
                     rate and in_named_state(rate, source),
                     in_named_state(branch.probability, source),
                     in_named_state(total, source),
-                    tuple((variable.value[0], in_named_state(new, source)) for variable, new in branch.assignments),
+                    tuple((variable.slot, in_named_state(new, source)) for variable, new in branch.assignments),
                     branch.resets,
                 )
 
@@ -133,11 +133,11 @@ class _Writer:
         """The named states in which the condition may hold, found without trying each."""
         first = condition.args[0] if condition.op == "and" else condition
         if first.op == "in":
-            return sorted(first.value)
+            return sorted(first.states)
         if first.op == "or":
             tests = [part.args[0] if part.op == "and" else part for part in first.args]
             if all(test.op == "in" for test in tests):
-                return sorted(frozenset().union(*(test.value for test in tests)))
+                return sorted(frozenset().union(*(test.states for test in tests)))
         return range(len(self._states))
 
     def finished(self) -> FlatModel:
@@ -156,7 +156,7 @@ class _Writer:
     def _refuse_stale_counts(self) -> None:
         rules = (rule for rule in self._rules if rule.line.timing is Instant.NOW) if self._crews else ()
         for rule in rules:
-            read = (part.value[0] for part in walk(*rule.expressions[2:]) if part.op == "var")
+            read = (part.slot for part in walk(*rule.expressions[2:]) if part.op == "var")
             if any(self._variables[slot].role is Role.COUNT for slot in read):
                 message = "a `now` line may read a crew's counts only in its condition"
                 raise RelError(message, rule.line.span, "members are given out after the `now` lines have fired")

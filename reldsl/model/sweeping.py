@@ -77,12 +77,12 @@ class Sweep:
         with workers(jobs, scheduler) as self._run_all:
             yield
 
-    def pieces(self, model: int = 0) -> Iterator[sweep.SweptPoints]:
+    def swept(self, model: int = 0) -> Iterator[sweep.SweptPoints]:
         return sweep.sweep(self._studies[model], self.grid, self._run_all)
 
     def columns(self) -> dict[str, np.ndarray]:
         """Of the first model."""
-        whole = sweep.gathered(list(self.pieces()))
+        whole = sweep.gathered(list(self.swept()))
         notify(whole.diagnostics())
         return {**whole.points, **{measure.text: row for measure, row in zip(self.measures, whole.values)}}
 

@@ -50,14 +50,14 @@ class Choice:
 
     @cached_property
     def modular(self) -> ModularBackend:
-        from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
+        from reldsl.analysis.backends.modular.module_solver import Modules, ModuleSolver
         from reldsl.analysis.backends.modular.solver import ModularBackend
         from reldsl.compiler.structure.dependencies import Dependencies
 
-        def make_piece(graph: ModelGraph) -> ModuleSolver:
+        def make_solver(graph: ModelGraph) -> ModuleSolver:
             return ModuleSolver(Binding(graph), self._policy)
 
-        return ModularBackend(Modules(Dependencies(self._binding), make_piece, self._policy.tolerance))
+        return ModularBackend(Modules(Dependencies(self._binding), make_solver, self._policy.tolerance))
 
     @property
     def is_small(self) -> bool:
@@ -144,9 +144,9 @@ class Choice:
             return
         modules = self.modular.modules
         found = modules.dependencies.partition([modules.dependencies.specialised(reward)]).modules
-        for piece in dict.fromkeys(modules.place(module)[0] for module in found):
-            if piece.reduced.binding.graph.clocks:
-                yield from piece.reduced.listing([]).chain.sharp_times(end)
+        for module_solver in dict.fromkeys(modules.place(module)[0] for module in found):
+            if module_solver.reduced.binding.graph.clocks:
+                yield from module_solver.reduced.listing([]).chain.sharp_times(end)
 
     def answer(self, asked: Asked) -> dict[Question, Estimate]:
         """Those in time that have one stop share a pass over all their times."""

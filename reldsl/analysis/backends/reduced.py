@@ -199,7 +199,7 @@ class Reduced:
             return reward
         average = reward
         for like in classes:
-            read = {part.value[0] for part in walk(average) if part.op == "var"}
+            read = {part.slot for part in walk(average) if part.op == "var"}
             touched = [block for block in like.blocks if not read.isdisjoint(block)]
             if len(touched) == 1:
                 images = (renamed(average, dict(zip(touched[0], block))) for block in like.blocks)

@@ -11,8 +11,8 @@ from typing import Any
 import flint
 import numpy as np
 
+from reldsl.analysis.backends.modular.module_solver import Reading
 from reldsl.analysis.backends.modular.network import Junction, Law, Network
-from reldsl.analysis.backends.modular.pieces import Reading
 from reldsl.analysis.importance.in_step import averaged, down_outcomes
 from reldsl.analysis.importance.subject import Conditional, Subject
 from reldsl.compiler.structure.circuit import Gate, Leaf
@@ -87,7 +87,7 @@ def _in_step(subject: Subject, network: Network, partition: Partition) -> dict[s
 
 
 def _registers(expression: Expr) -> set[int]:
-    return {1 + part.value[0] if part.op == "var" else 0 for part in walk(expression) if part.op in ("var", "in")}
+    return {1 + part.slot if part.op == "var" else 0 for part in walk(expression) if part.op in ("var", "in")}
 
 
 class _Passes:
@@ -121,14 +121,14 @@ class _Passes:
         reading = self._network.law[leaf]
         assert isinstance(reading, Reading)
         submodel = self._subject.modular.modules.place(leaf.module)[1]
-        atoms, reduced = [submodel.local(atom) for atom in leaf.atoms], reading.piece.reduced
+        atoms, reduced = [submodel.local(atom) for atom in leaf.atoms], reading.module_solver.reduced
         is_down = submodel.local(condition)
         both = [reduced.averaged(side, beside=atoms) for side in (is_down, make("not", is_down))]
         if reduced.listing([*atoms, *both]) is not reading.listing or reading.chain is not reading.listing.chain:
             return None
         sides = [reading.chain.space.evaluate(side) for side in both]
         rewards = [Reward(mask * side) for side in sides for mask in reading.masks()]
-        joint = reading.piece.expected(reading.chain, rewards, self._subject.moments)
+        joint = reading.module_solver.expected(reading.chain, rewards, self._subject.moments)
         values, errors = (part[:, 0, 0].reshape(2, -1) for part in (joint.values, joint.errors))
         possible = np.array([reward.per_time.any() for reward in rewards]).reshape(2, -1)
         errors = errors + self._network.missing(self._subject.moments)[0, 0]

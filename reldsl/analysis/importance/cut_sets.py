@@ -49,10 +49,10 @@ def cut_sets(subject: Subject, shares: Mapping[str, float], most: int) -> CutSet
     graph, down = subject.solver.graph, subject.dependencies.specialised(subject.down)
     down = subject.solver.binding.for_floats(down) if down.uses & STATE else down
     if not down.uses & STATE:
-        return CutSets(int(down.value), [(1.0, ())] * int(down.value), [])
+        return CutSets(int(down.number), [(1.0, ())] * int(down.number), [])
 
     def owner(leaf: Expr) -> str:
-        variable = graph.variables[leaf.value[0]] if leaf.op == "var" else None
+        variable = graph.variables[leaf.slot] if leaf.op == "var" else None
         if not variable or (variable.part or variable.name) not in subject.parts:
             raise Declined(
                 f"being down also depends on {f'`{variable.name}`' if variable else 'a named state'}, which is no part"
@@ -128,21 +128,21 @@ def _ranked(subject: Subject, root: _Switch, is_independent: bool) -> list[tuple
 def _part_table(subject: Subject, leaf: Leaf, is_down: Expr) -> np.ndarray:
     """The values of its atoms while the part is up, and while it is down."""
     variables, number = subject.solver.graph.variables, subject.solver.binding.number
-    read = list({part.value[0]: None for part in walk(*leaf.atoms, is_down) if part.op == "var"})
+    read = list({part.slot: None for part in walk(*leaf.atoms, is_down) if part.op == "var"})
     ranges = [range(int(number(variables[slot].low)), int(number(variables[slot].high)) + 1) for slot in read]
     if math.prod(map(len, ranges)) <= _MOST_CELLS and not any(part.op == "in" for part in walk(is_down)):
         grid = dict(zip(read, (axis.ravel() for axis in np.meshgrid(*ranges))))
         columns = [
-            vectorized.evaluate(each, lambda part: 1.0 * grid[part.value[0]] if part.op == "var" else None)
+            vectorized.evaluate(each, lambda part: 1.0 * grid[part.slot] if part.op == "var" else None)
             for each in (is_down, *leaf.atoms)
         ]
         if (table := _decided_by_first(columns)) is not None:
             return table
     partition = subject.dependencies.partition([is_down, *leaf.atoms])  # not every combination may be reachable
     if len(partition.modules) == 1:
-        piece, submodel = subject.modular.modules.place(partition.modules[0])
+        module_solver, submodel = subject.modular.modules.place(partition.modules[0])
         local = [submodel.local(each) for each in (is_down, *leaf.atoms)]
-        space = piece.reduced.listing(local).chain.space
+        space = module_solver.reduced.listing(local).chain.space
         if not space.lost.any() and (table := _decided_by_first([space.evaluate(each) for each in local])) is not None:
             return table
     raise Declined(f"being down depends on more of `{leaf.module}` than whether it is up")

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from reldsl.analysis.backends.modular.module_solver import Reading
 from reldsl.analysis.backends.modular.network import Junction, Network
-from reldsl.analysis.backends.modular.pieces import Reading
 from reldsl.analysis.backends.modular.timeline import Timeline
 from reldsl.analysis.importance.subject import Conditional, Subject
 from reldsl.compiler.structure.circuit import Gate, Leaf

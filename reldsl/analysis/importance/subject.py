@@ -43,7 +43,7 @@ class Subject:
         """A `bool` variable outside the parts that `down` reads counts as a part, which is down when it has flipped."""
         found = {}
         for part in (part for part in walk(self.down) if part.op == "var"):
-            variable = self.solver.graph.variables[part.value[0]]
+            variable = self.solver.graph.variables[part.slot]
             if variable.is_condition and variable.role is Role.DECLARED and not variable.part:
                 found[variable.name] = make("not", part) if self.solver.binding.number(variable.first) else part
         return found

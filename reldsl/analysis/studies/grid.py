@@ -83,7 +83,7 @@ def parse_values(graph: ModelGraph, name: str, text: str, default_count: int | N
     measures = [graph.measure(item) for item in texts]
     binding = Binding(graph)
     bound = [binding.bind(measure.expression) for measure in measures]
-    if not all(value.is_const and math.isfinite(as_float(value.value)) for value in bound):
+    if not all(value.is_const and math.isfinite(as_float(value.number)) for value in bound):
         raise UsageError(f"the values of `{name}` must be finite numbers", hint=_FORMS)
     powers = {measure.time_power for measure in measures if measure.time_power}
     if len(powers) > 1:
@@ -91,7 +91,7 @@ def parse_values(graph: ModelGraph, name: str, text: str, default_count: int | N
     parameter = graph.parameters.get(name)
     if parameter and powers:  # the model's own check of the units, with one of the values in place
         build(graph.source, {**graph.settings, name: next(measure.text for measure in measures if measure.time_power)})
-    numbers = [value.value for value in bound]
+    numbers = [value.number for value in bound]
     values = (
         _spaced(name, numbers[0], numbers[1], found, default_count, bool(powers))
         if found
@@ -118,7 +118,7 @@ def _slips(graph: ModelGraph, name: str, values: Sequence[Measure], power: Fract
     unit, usual = _written_unit(values), 0.0
     if not unit and name in graph.parameters:
         unit, usual = graph.parameters[name].unit, as_float(graph.parameters[name].value or 0)
-    plain = [value.expression.value for value in values if value.expression.is_const and not value.unit]
+    plain = [value.expression.number for value in values if value.expression.is_const and not value.unit]
     subject, meant = f"the plain `{{}}` for `{name}`", units.scale(power, graph.unit, unit)
     return [slip for number in plain for slip in units.slips(subject, number, power, graph.unit, meant, usual)][:1]
 

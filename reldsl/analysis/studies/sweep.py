@@ -1,4 +1,4 @@
-"""Measures at every point of a grid, in pieces that depend on the grid alone, not on who works them out."""
+"""Measures at every point of a grid, in tasks that depend on the grid alone, not on who works them out."""
 
 from __future__ import annotations
 
@@ -101,7 +101,7 @@ def make_studies(
         resolved = [graph.measure(text, free_names) for text in measures]
         used |= {
             *graph.parameters,
-            *(part.value for part in walk(*(m.expression for m in resolved)) if part.op == "free"),
+            *(part.name for part in walk(*(m.expression for m in resolved)) if part.op == "free"),
         }
         studies.append(
             (
@@ -115,14 +115,14 @@ def make_studies(
 
 
 def sweep(study: Study, grid: Grid, run_all: Map = map) -> Iterator[SweptPoints]:
-    size = _piece_size(study, grid)
+    size = _task_size(study, grid)
     tasks = ((study, grid.points(start, start + size)) for start in range(0, grid.size, size))
     done = 0
     with progress.task("Sweeping", grid.size) as advance:
-        for piece in run_all(solve_piece, tasks):
-            done += piece.values.shape[1]
+        for swept in run_all(sweep_points, tasks):
+            done += swept.values.shape[1]
             advance(done)
-            yield piece
+            yield swept
 
 
 def for_plotting(
@@ -153,7 +153,7 @@ def batch_size(study: Study, varied: Collection[str]) -> int | None:
     return points_at_once(graph, measures, study.policy) if any(name not in structural for name in varied) else None
 
 
-def _piece_size(study: Study, grid: Grid) -> int:
+def _task_size(study: Study, grid: Grid) -> int:
     varied = [axis for axis in grid.axes if axis.name not in study.free_names]
     if size := batch_size(study, [axis.name for axis in varied]):
         return size
@@ -171,34 +171,34 @@ def _groups(points: Mapping[str, np.ndarray], keys: Sequence[str], positions: np
     return [np.array(group) for group in groups.values()] if keys else [positions] if len(positions) else []
 
 
-def solve_piece(task: tuple[Study, dict[str, np.ndarray]]) -> SweptPoints:
+def sweep_points(task: tuple[Study, dict[str, np.ndarray]]) -> SweptPoints:
     study, points = task
     count = len(next(iter(points.values())))
-    piece = SweptPoints(points, *np.full((2, len(study.measures), count), np.nan))
-    _solve(study, piece, np.arange(count), ())
-    return piece
+    swept = SweptPoints(points, *np.full((2, len(study.measures), count), np.nan))
+    _solve(study, swept, np.arange(count), ())
+    return swept
 
 
-def _solve(study: Study, piece: SweptPoints, positions: np.ndarray, changes: tuple[tuple[str, str], ...]) -> None:
+def _solve(study: Study, swept: SweptPoints, positions: np.ndarray, changes: tuple[tuple[str, str], ...]) -> None:
     try:
         graph, measures, structural = _resolved(study, changes)
     except RelError as error:
-        piece.problems |= {position: list(error.diagnostics) for position in positions.tolist()}
+        swept.problems |= {position: list(error.diagnostics) for position in positions.tolist()}
         return
-    varied = [name for name in piece.points if name not in study.free_names and name not in dict(changes)]
+    varied = [name for name in swept.points if name not in study.free_names and name not in dict(changes)]
     if shaping := [name for name in varied if name in structural or graph.parameters[name].is_condition]:
-        for group in _groups(piece.points, shaping, positions):
-            texts = [(name, _setting(graph, name, float(piece.points[name][group[0]]))) for name in shaping]
-            _solve(study, piece, group, (*changes, *texts))
+        for group in _groups(swept.points, shaping, positions):
+            texts = [(name, _setting(graph, name, float(swept.points[name][group[0]]))) for name in shaping]
+            _solve(study, swept, group, (*changes, *texts))
         return
-    values = {name: piece.points[name][positions] for name in (*varied, *study.free_names)}
+    values = {name: swept.points[name][positions] for name in (*varied, *study.free_names)}
     if varied:
         together = solve_points(graph, values, measures, study.policy)
-        piece.values[:, positions], piece.errors[:, positions] = together.values, together.errors
-    left = positions[np.isnan(piece.values[:, positions]).any(axis=0)]
-    for group in _groups(piece.points, varied, left):
-        binding = binding_at(graph, {name: piece.points[name] for name in varied}, group[0])
-        _solve_one_by_one(piece, Solver(binding, study.policy), measures, study.free_names, group)
+        swept.values[:, positions], swept.errors[:, positions] = together.values, together.errors
+    left = positions[np.isnan(swept.values[:, positions]).any(axis=0)]
+    for group in _groups(swept.points, varied, left):
+        binding = binding_at(graph, {name: swept.points[name] for name in varied}, group[0])
+        _solve_one_by_one(swept, Solver(binding, study.policy), measures, study.free_names, group)
 
 
 def _setting(graph: ModelGraph, name: str, value: float) -> str:
@@ -206,12 +206,12 @@ def _setting(graph: ModelGraph, name: str, value: float) -> str:
 
 
 def _solve_one_by_one(
-    piece: SweptPoints, solver: Solver, measures: list[Measure], free_names: Sequence[str], group: np.ndarray
+    swept: SweptPoints, solver: Solver, measures: list[Measure], free_names: Sequence[str], group: np.ndarray
 ) -> None:
     """The points of `group` differ in their free names only, so they share one solver."""
     cells = {}
     for position in group.tolist():
-        values = {free(name): const(tidy(as_decimal(piece.points[name][position]))) for name in free_names}
+        values = {free(name): const(tidy(as_decimal(swept.points[name][position]))) for name in free_names}
         for row, measure in enumerate(measures):
             expression = replaced(measure.expression, values) if measure.expression.uses & FREE else measure.expression
             cells[row, position] = Measure(measure.text, expression, measure.span)
@@ -225,13 +225,13 @@ def _solve_one_by_one(
                 fill(keys[: len(keys) // 2])
                 fill(keys[len(keys) // 2 :])
             else:
-                piece.problems |= {position: list(error.diagnostics) for _, position in keys}
-                piece.values[tuple(zip(*keys))] = np.nan
+                swept.problems |= {position: list(error.diagnostics) for _, position in keys}
+                swept.values[tuple(zip(*keys))] = np.nan
             return
         for key, result in zip(keys, results):
-            piece.values[key], piece.errors[key] = result.value, result.error
+            swept.values[key], swept.errors[key] = result.value, result.error
             if of_the_point := [found for found in result.warnings if found not in result.measure.warnings]:
-                piece.problems.setdefault(key[1], []).extend(of_the_point)
+                swept.problems.setdefault(key[1], []).extend(of_the_point)
 
     fill(sorted(cells))
 
@@ -244,11 +244,11 @@ def _is_at_fault(solver: Solver) -> bool:
         return True
 
 
-def gathered(pieces: Sequence[SweptPoints]) -> SweptPoints:
-    points = {name: np.concatenate([piece.points[name] for piece in pieces]) for name in pieces[0].points}
-    values, errors = np.hstack([piece.values for piece in pieces]), np.hstack([piece.errors for piece in pieces])
+def gathered(all_swept: Sequence[SweptPoints]) -> SweptPoints:
+    points = {name: np.concatenate([swept.points[name] for swept in all_swept]) for name in all_swept[0].points}
+    values, errors = np.hstack([swept.values for swept in all_swept]), np.hstack([swept.errors for swept in all_swept])
     whole, start = SweptPoints(points, values, errors), 0
-    for piece in pieces:
-        whole.problems |= {start + position: found for position, found in piece.problems.items()}
-        start += piece.values.shape[1]
+    for swept in all_swept:
+        whole.problems |= {start + position: found for position, found in swept.problems.items()}
+        start += swept.values.shape[1]
     return whole

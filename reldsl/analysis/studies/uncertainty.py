@@ -15,7 +15,7 @@ from reldsl import limits, progress
 from reldsl.analysis.measures import Solver
 from reldsl.analysis.studies import stand_in
 from reldsl.analysis.studies.sampling import SEQUENCES, Sampler
-from reldsl.analysis.studies.sweep import Study, SweptPoints, batch_size, gathered, make_studies, solve_piece
+from reldsl.analysis.studies.sweep import Study, SweptPoints, batch_size, gathered, make_studies, sweep_points
 from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, UsageError, combined, warning
 from reldsl.language.graph import Measure
@@ -98,13 +98,13 @@ Solve = Callable[[Mapping[str, np.ndarray]], SweptPoints]
 
 
 def _solved(study: Study, step: int, run_all: Map, points: Mapping[str, np.ndarray]) -> SweptPoints:
-    count, pieces = len(next(iter(points.values()))), []
+    count, all_swept = len(next(iter(points.values()))), []
     tasks = ((study, {name: own[k : k + step] for name, own in points.items()}) for k in range(0, count, step))
     with progress.task("Sampling", count) as advance:
-        for piece in run_all(solve_piece, tasks):
-            pieces.append(piece)
-            advance(min(count, step * len(pieces)))
-    return gathered(pieces)
+        for swept in run_all(sweep_points, tasks):
+            all_swept.append(swept)
+            advance(min(count, step * len(all_swept)))
+    return gathered(all_swept)
 
 
 def _doubled(sampler: Sampler, solve: Solve, count: int, most: int) -> SweptPoints:
@@ -117,8 +117,8 @@ def _doubled(sampler: Sampler, solve: Solve, count: int, most: int) -> SweptPoin
 
 def _by_stand_in(points: dict[str, np.ndarray], solve: Solve, most: int) -> tuple[SweptPoints, np.ndarray] | None:
     def solved_at(positions: np.ndarray) -> np.ndarray:
-        piece = solve({name: own[positions] for name, own in points.items()})
-        return piece.values * (np.nan if piece.problems else 1)
+        swept = solve({name: own[positions] for name, own in points.items()})
+        return swept.values * (np.nan if swept.problems else 1)
 
     is_sound = all(np.isfinite(own).all() for own in points.values())
     found = stand_in.predicted(points, solved_at, most) if is_sound else None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import flint
 
 from reldsl import limits
 from reldsl.analysis.backends.modular.expectation import Expectation, require_own_steps
+from reldsl.analysis.backends.modular.module_solver import Modules, ModuleSolver, Reading
 from reldsl.analysis.backends.modular.network import Junction, Law, Network
-from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver, Reading
 from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question, question_of
 from reldsl.analysis.symbolic.symbols import too_many_states
@@ -24,17 +25,24 @@ from reldsl.language.graph import ModelGraph
 _SHORT, _FEW_KINDS = 60, 2
 
 
+class ModuleCall(NamedTuple):
+    """What a `module` holds: a primitive that one module answers alone."""
+
+    graph: ModelGraph
+    call: Expr
+
+
 class Polynomials:
     """In a polynomial, a `module` node has a submodel and the primitive to take in it."""
 
     def __init__(self, graph: ModelGraph, symbols: Collection[str], span: Span) -> None:
-        def make_piece(part: ModelGraph) -> ModuleSolver:
+        def make_solver(part: ModelGraph) -> ModuleSolver:
             return ModuleSolver(
                 Binding(part, set(symbols) & part.parameters.keys()), Policy(max_states=limits.FORMULA_STATES)
             )
 
         self.dependencies, self._span = Dependencies(Binding(graph, symbols), symbols), span
-        self._modules = Modules(self.dependencies, make_piece, limits.TOLERANCE)
+        self._modules = Modules(self.dependencies, make_solver, limits.TOLERANCE)
 
     def of(self, call: Expr) -> Expr:
         """Raises `Declined` for a primitive that does not come apart."""
@@ -69,8 +77,9 @@ class Polynomials:
         if not modules:
             raise Declined("the measure depends on no line")
         require_own_steps(*self._modules.local(Module.joined(modules), question), self._span)
-        piece, submodel = self._modules.place(Module.joined(modules))
-        return node("module", value=(piece.reduced.binding.graph, node(call.op, tuple(map(submodel.local, call.args)))))
+        module_solver, submodel = self._modules.place(Module.joined(modules))
+        local = call.with_args(map(submodel.local, call.args))
+        return node("module", value=ModuleCall(module_solver.reduced.binding.graph, local))
 
     def _network(self, expression: Expr) -> Network:
         network = Expectation(self._modules).network(expression, self.dependencies.partition([expression]), self._span)
@@ -81,10 +90,9 @@ class Polynomials:
     def _survival(self, goal: Expr, members: list[Module], moment: Expr) -> Expr:
         if len(members) > 1 and (network := self._network(make("not", goal))).never_returns_to(1):
             return self._expected(network, moment)
-        piece, submodel = self._modules.place(Module.joined(members))
-        return node(
-            "module", value=(piece.reduced.binding.graph, node("stay", (make("not", submodel.local(goal)), moment)))
-        )
+        module_solver, submodel = self._modules.place(Module.joined(members))
+        stays = node("stay", (make("not", submodel.local(goal)), moment))
+        return node("module", value=ModuleCall(module_solver.reduced.binding.graph, stays))
 
     def _expected(self, network: Network, moment: Expr | None) -> Expr:
         shares: dict[Law, list[Expr]] = {}
@@ -105,7 +113,7 @@ class Polynomials:
 def _share(reading: Reading, row: list[float], moment: Expr | None) -> Expr:
     condition = make("and", *(make("==", atom, exact_const(value)) for atom, value in zip(reading.atoms, row)))
     call = node("at", (condition, moment)) if moment else node("steady", (condition,))
-    return node("module", value=(reading.chain.space.graph, call))
+    return node("module", value=ModuleCall(reading.chain.space.graph, call))
 
 
 def _polynomial(junction: Junction, shares: dict[Law, list[Expr]], ends: list[Expr]) -> Expr:

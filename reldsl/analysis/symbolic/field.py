@@ -22,7 +22,7 @@ _KEEP = "keep fewer parameters as symbols, as in `--keep lambda,mu`"
 def is_rational_step(part: Expr) -> bool:
     """Whether this node is a ratio of polynomials in its arguments."""
     if part.op == "pow":
-        exponent = part.args[1].value
+        exponent = part.args[1].number
         return part.args[1].is_const and isinstance(exponent, int) and abs(exponent) <= _MOST_EXPONENT
     return part.op in ("const", "add", "mul", "neg", "div")
 
@@ -62,7 +62,7 @@ class Field:
         match part.op:
             case "const":
                 try:
-                    value = as_decimal(part.value)
+                    value = as_decimal(part.number)
                 except (ValueError, OverflowError):
                     raise RelError("the formula holds an infinite or undefined number") from None
                 return Ratio(self, self.context.constant(value.numerator), self.context.constant(value.denominator))
@@ -73,8 +73,8 @@ class Field:
             case "div":
                 return args[0] / args[1]
             case "pow":
-                power = reduce(Ratio.__mul__, [args[0]] * abs(part.args[1].value), self.one)
-                return power if part.args[1].value > 0 else self.one / power
+                power = reduce(Ratio.__mul__, [args[0]] * abs(int(part.args[1].number)), self.one)
+                return power if part.args[1].number > 0 else self.one / power
         return reduce(Ratio.__mul__, args)
 
     def total(self, terms: Iterable[Ratio]) -> Ratio:

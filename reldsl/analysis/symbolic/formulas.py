@@ -13,7 +13,7 @@ import sympy
 
 from reldsl import limits
 from reldsl.analysis.questions import innermost_calls, is_nested, question_of
-from reldsl.analysis.symbolic.by_modules import Polynomials
+from reldsl.analysis.symbolic.by_modules import ModuleCall, Polynomials
 from reldsl.analysis.symbolic.exponentials import sum_of_exponentials
 from reldsl.analysis.symbolic.field import Field, Ratio, is_rational_step
 from reldsl.analysis.symbolic.kernel import KernelBuilder, RenewalKernel
@@ -110,7 +110,7 @@ def _by_modules(graph: ModelGraph, measure: Measure, options: Options) -> Formul
     expression = replaced(specialised, {call: polynomials.of(call) for call in innermost_calls(specialised)})
     forms = {}
     for part in (part for part in walk(expression) if part.op == "module"):
-        submodel, call = part.value
+        submodel, call = part.payload(ModuleCall)
         own = replace(options, keep=[name for name in kept if name in submodel.parameters])
         forms[part] = _Derivation(submodel, replace(measure, expression=call), own, is_module=True).formula()
     notes = [note for form in forms.values() for note in form.notes if not note.startswith("Holds for")]
@@ -256,7 +256,7 @@ class _Derivation:
             notes.append("Assumes that every rate and branch probability is above 0.")
         notes += _holds_for(graph, self._measure, self._symbols.kept)
         if self._small:
-            notes.append(f"The leading term as {', '.join(part.value for part in self._small)} → 0.")
+            notes.append(f"The leading term as {', '.join(part.name for part in self._small)} → 0.")
             notes += ["For more than 1, ask for the complement, such as unavailability."] if result == 1 else []
         if result.has(sympy.Integral):
             notes.append("An integral is left where no closed form is known to reldsl.")

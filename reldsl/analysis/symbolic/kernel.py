@@ -13,7 +13,7 @@ from reldsl.analysis.backends.processes import overlap_error, restarts, timers
 from reldsl.analysis.questions import Question, flow_steps
 from reldsl.analysis.symbolic.reduction import END
 from reldsl.analysis.symbolic.symbols import Symbols
-from reldsl.analysis.symbolic.transforms import Transforms, along_path
+from reldsl.analysis.symbolic.transforms import RaceIntegral, Transforms, along_path
 from reldsl.errors import RelError
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, node
 from reldsl.language.expressions.rewards import split_flows
@@ -177,4 +177,7 @@ class KernelBuilder:
             )
         arguments = (self._exit(state), *(argument for delay in delays for argument in delay.arguments))
         winners = {EXPONENTIAL: None} | {timer: k for k, timer in enumerate(timers_of_state)}
-        return {(state, timer): node("integral", arguments, (families, winner, 0)) for timer, winner in winners.items()}
+        return {
+            (state, timer): node("integral", arguments, RaceIntegral(families, winner, 0))
+            for timer, winner in winners.items()
+        }

@@ -119,8 +119,8 @@ class Symbols:
 
     def expand(self, expression: Expr) -> Expr:
         def meaning(part: Expr) -> Expr | None:
-            if part.op == "param" and part.value in self._meaning:
-                return self._meaning[part.value]
+            if part.op == "param" and part.name in self._meaning:
+                return self._meaning[part.name]
             if part.op not in ("param", "label"):
                 return None
             return self.binding.exact(part)

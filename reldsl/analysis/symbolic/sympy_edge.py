@@ -10,6 +10,7 @@ import flint
 import sympy
 
 from reldsl.analysis.symbolic.field import Field, Ratio
+from reldsl.analysis.symbolic.transforms import DelayTerm, RaceIntegral
 from reldsl.errors import RelError
 from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.distributions.base import Distribution
@@ -53,17 +54,17 @@ def to_sympy(expression: Expr, leaf: Callable[[Expr], Any] | None = None) -> Any
 
     def visit(part: Expr, args: list[Any]) -> Any:
         match part.op:
-            case "const" if isinstance(part.value, float) and not math.isfinite(part.value):
-                return sympy.Float(part.value)
+            case "const" if isinstance(part.number, float) and not math.isfinite(part.number):
+                return sympy.Float(part.number)
             case "const":
-                return sympy.Rational(*as_decimal(part.value).as_integer_ratio())
+                return sympy.Rational(*as_decimal(part.number).as_integer_ratio())
             case "param" | "free":
-                return sympy.Symbol(part.value)
+                return sympy.Symbol(part.name)
             case "moment":
-                delay, order = part.value
+                delay, order = part.payload(DelayTerm)
                 return sympy.Symbol(f"m_{delay}" if order == 1 else f"m{order}_{delay}")
             case "transform":
-                delay, order = part.value
+                delay, order = part.payload(DelayTerm)
                 return (-1) ** order * sympy.Function(delay + "_star" + "_prime" * order)(*args)
             case "integral":
                 return _integral(part, args)
@@ -78,7 +79,7 @@ def to_sympy(expression: Expr, leaf: Callable[[Expr], Any] | None = None) -> Any
 
 def _racing(integral: Expr) -> Iterator[tuple[type[Distribution], list[Notation]]]:
     """The delays of an `integral` node of `transforms`, each with its arguments."""
-    families, _, _ = integral.value
+    families = integral.payload(RaceIntegral).families
     remaining = map(Notation, integral.args[1:])
     for family in families:
         distribution = DISTRIBUTIONS[family]
@@ -87,21 +88,21 @@ def _racing(integral: Expr) -> Iterator[tuple[type[Distribution], list[Notation]
 
 def _integral(integral: Expr, args: list[Any]) -> Any:
     """What an `integral` node stands for. `args` are its arguments in SymPy."""
-    _, winner, power = integral.value
+    race = integral.payload(RaceIntegral)
     taken = {symbol.name for argument in args for symbol in argument.free_symbols}
     name = "u"
     while name in taken:
         name += "_"
     u = sympy.Symbol(name)
     known = dict(zip(integral.args, args)) | {ELAPSED: u}
-    integrand = u**power * sympy.exp(-args[0] * u)
+    integrand = u**race.power * sympy.exp(-args[0] * u)
     end, is_won_at_end = sympy.oo, False
     for position, (distribution, arguments) in enumerate(_racing(integral)):
         if distribution.is_fixed:
-            end, is_won_at_end = known[arguments[0].expr], position == winner
+            end, is_won_at_end = known[arguments[0].expr], position == race.winner
         else:
             density, survival = distribution.density_and_survival(arguments, Notation(ELAPSED))
-            factor = density if position == winner else survival
+            factor = density if position == race.winner else survival
             integrand *= to_sympy(factor.expr, known.get)
     return integrand.subs(u, end) if is_won_at_end else sympy.Integral(integrand, (u, 0, end))
 

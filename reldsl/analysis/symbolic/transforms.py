@@ -1,8 +1,6 @@
 """The Laplace transforms of delays, as expressions.
 
-Where none is known, or none is wanted, the result is a node that stands for it: `integral` (value: the families
-that race, which ends first or None for the waiting time, and the power of t; arguments: the point, then each
-family's), or `transform` and `moment` (value: the delay's name and the order).
+Where none is known, or none is wanted, the result is a node that stands for it: `integral`, `transform` or `moment`.
 """
 
 from __future__ import annotations
@@ -11,9 +9,25 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from reldsl.language.distributions.base import Distribution, shifted
 from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, node, replaced
+
+
+class DelayTerm(NamedTuple):
+    """What a `moment` or a `transform` of a delay that is left open holds."""
+
+    delay: str
+    order: int
+
+
+class RaceIntegral(NamedTuple):
+    """What an `integral` holds. Its arguments are a rate, and then those of each delay in the race."""
+
+    families: tuple[str, ...]
+    winner: int | None  # the position of the delay that ends first; None for the time until any does
+    power: int  # of the time
 
 
 @dataclass(frozen=True)
@@ -32,7 +46,7 @@ class Transforms:
         if not k:
             return ONE
         if self.name:
-            return node("moment", value=(self.name, k))
+            return node("moment", value=DelayTerm(self.name, k))
         return self.distribution.shifted_moment(self.arguments, k, self.shift)
 
     def firing(self, k: int, x: Expr) -> Expr:
@@ -47,13 +61,13 @@ class Transforms:
         if x is ZERO:
             return self.moment(k)
         if self.name:
-            return node("transform", (x,), (self.name, k))
+            return node("transform", (x,), DelayTerm(self.name, k))
         if self.shift is not ZERO:
             powers_of_rest = [replace(self, shift=ZERO).firing(j, x) for j in range(k + 1)]
             lag = make("exp", make("neg", make("mul", x, self.shift)))
             return make("mul", lag, shifted(powers_of_rest, self.shift))
         closed = self.distribution.transform(self.arguments, k, x)
-        return closed or node("integral", (x, *self.arguments), ((self.distribution.family,), 0, k))
+        return closed or node("integral", (x, *self.arguments), RaceIntegral((self.distribution.family,), 0, k))
 
     def waiting(self, k: int, x: Expr) -> Expr:
         """The integral of t^k exp(-xt) (1 - F(t)) dt."""

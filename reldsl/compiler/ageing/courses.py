@@ -101,7 +101,7 @@ class Courses:
 def _at(anchor: float | np.ndarray, offsets: np.ndarray, part: Expr) -> np.ndarray | None:
     """The time since an instant keeps its own digits, since a pole or a peak may lie there."""
     if part.op == "add" and part.args[0] is ELAPSED and part.args[-1].is_const and len(part.args) == 2:
-        return (anchor + as_float(part.args[1].value)) + offsets
+        return (anchor + as_float(part.args[1].number)) + offsets
     return anchor + offsets if part is ELAPSED else None
 
 
@@ -109,28 +109,28 @@ def _for_floats(part: Expr, args: list[Expr]) -> Expr:
     """A hazard gets a condition for its start. `1 - exp(x)` and `exp(x) - 1` would lose their digits near 0."""
     if part.op == "hazard":
         shift, *arguments = args[1:]
-        if DISTRIBUTIONS[part.value].is_bounded:
+        if DISTRIBUTIONS[part.family].is_bounded:
             low, *later = arguments
             shift, arguments = make("add", shift, low), [ZERO, *(minus(corner, low) for corner in later)]
-        rate = node("hazard", (make("max", minus(ELAPSED, shift), ZERO), ZERO, *arguments), part.value)
+        rate = part.with_args((make("max", minus(ELAPSED, shift), ZERO), ZERO, *arguments))
         has_begun = make(">=", ELAPSED, shift)
-        return node("hazard", tuple(args), part.value) if shift is ZERO else make("if", has_begun, rate, ZERO)
+        return part.with_args(args) if shift is ZERO else make("if", has_begun, rate, ZERO)
     for one, other in (args, args[::-1]) if part.op == "add" and len(args) == 2 else ():
         if one is ONE and other.op == "neg" and other.args[0].op == "exp":
             return node("neg", (node("expm1", other.args[0].args),))
-        if one.is_const and one.value == -1 and other.op == "exp":
+        if one.is_const and one.number == -1 and other.op == "exp":
             return node("expm1", other.args)
-    return node(part.op, tuple(args), part.value)
+    return part.with_args(args)
 
 
 def _check_hazards(expression: Expr, span: Span | None) -> None:
     for part in (part for part in walk(expression) if part.op == "hazard"):
-        distribution = DISTRIBUTIONS[part.value]
+        distribution = DISTRIBUTIONS[part.family]
         for name, argument in zip(("shift", *distribution.dimensions), part.args[1:]):
-            if fault := distribution.fault(name, argument.value):
+            if fault := distribution.fault(name, argument.number):
                 raise RelError(fault, span)
         # Ends out of order show as a rate that is not finite, but a corner out of place would pass unseen.
-        if _inner_corners(part) and (joint_fault := distribution.joint_fault([each.value for each in part.args[2:]])):
+        if _inner_corners(part) and (joint_fault := distribution.joint_fault([each.number for each in part.args[2:]])):
             message, hint = joint_fault
             raise RelError(message, span, hint)
 
@@ -138,7 +138,7 @@ def _check_hazards(expression: Expr, span: Span | None) -> None:
 def _inner_corners(hazard: Expr) -> tuple[Expr, ...]:
     """Those between the ends of a bounded delay."""
     _, _, *arguments = hazard.args
-    return tuple(arguments[1:-1]) if DISTRIBUTIONS[hazard.value].is_bounded else ()
+    return tuple(arguments[1:-1]) if DISTRIBUTIONS[hazard.family].is_bounded else ()
 
 
 def _switches(part: Expr) -> Iterable[Expr]:

@@ -23,7 +23,7 @@ def enclosures(begins: np.ndarray, ends: np.ndarray) -> Callable[[Expr], Bounds]
 
 def _enclosed(part: Expr, args: list[Bounds]) -> Bounds:
     if part.is_const:
-        return (np.float64(as_float(part.value)),) * 2
+        return (np.float64(as_float(part.number)),) * 2
     (low, high), (other_low, other_high) = args[0], args[-1]
     match part.op:
         case "add" | "mul" | "min" | "max" | "and" | "or":

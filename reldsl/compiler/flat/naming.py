@@ -39,7 +39,7 @@ def in_state(expression: Expr, values: Sequence[int]) -> Expr:
 
     def replace(part: Expr) -> Expr | None:
         if part.op == "var":
-            return const(values[1 + part.value[0]])
-        return const(int(values[0] in part.value)) if part.op == "in" else None
+            return const(values[1 + part.slot])
+        return const(int(values[0] in part.states)) if part.op == "in" else None
 
     return substitute(expression, replace, STATE)

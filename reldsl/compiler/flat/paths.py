@@ -66,7 +66,7 @@ class Path:
 
         def before_the_step(expression: Expr) -> Expr:
             return substitute(
-                expression, lambda part: values.get(part.value[0], part) if part.op == "var" else None, VARIABLE
+                expression, lambda part: values.get(part.slot, part) if part.op == "var" else None, VARIABLE
             )
 
         moved = []

@@ -90,8 +90,8 @@ class StateSpace:
 
         def column(part: Expr) -> np.ndarray | None:
             if part.op == "in":
-                return np.isin(self.register(0, states), list(part.value)).astype(float)
-            return self.register(1 + part.value[0], states).astype(float) if part.op == "var" else None
+                return np.isin(self.register(0, states), list(part.states)).astype(float)
+            return self.register(1 + part.slot, states).astype(float) if part.op == "var" else None
 
         return column
 

@@ -18,7 +18,6 @@ from reldsl.language.expressions.expr import (
     fold,
     in_states,
     make,
-    node,
     parameters_in,
 )
 from reldsl.language.graph import FlatModel, Instant, Line, Measure, ModelGraph, Rule, State
@@ -62,9 +61,7 @@ class Unfolding:
         return replace(measure, expression=self._convert(measure.expression))
 
     def _convert(self, expression: Expr) -> Expr:
-        return fold(
-            expression, lambda part, args: node(part.op, tuple(args), part.value), self._by_state, self._converted
-        )
+        return fold(expression, Expr.with_args, self._by_state, self._converted)
 
     def _by_state(self, part: Expr) -> Expr | None:
         if part.uses & (FLOW | MEASURE):

@@ -85,14 +85,14 @@ class FloatForms:
     def _leaf(self, part: Expr) -> _Form | None:
         if not part.uses & ~INEXACT:
             rounded = self._constants.rounded(part)
-            return _Form(rounded, _constant_ratio(part), rounded.value >= 0, {})
+            return _Form(rounded, _constant_ratio(part), rounded.number >= 0, {})
         if part.op in ("var", "in"):
-            ratio = _Ratio(part, 1, *(self._ranges[part.value[0]] if part.op == "var" else (0, 1)))
+            ratio = _Ratio(part, 1, *(self._ranges[part.slot] if part.op == "var" else (0, 1)))
             return _Form(part, ratio, ratio.low >= 0, {part: ratio})
         return None if part.args else _Form(part, None, False, None)
 
     def _visit(self, part: Expr, args: list[_Form]) -> _Form:
-        floats = node(part.op, tuple(argument.floats for argument in args), part.value)
+        floats = part.with_args(argument.floats for argument in args)
         if part.uses & ~(STATE | INEXACT):
             return _Form(floats, None, False, None)
         inputs, ratio = _joined(args), _exact_ratio(part.op, args)
@@ -136,9 +136,9 @@ class FloatForms:
 
 
 def _constant_ratio(part: Expr) -> _Ratio | None:
-    if not part.is_const or isinstance(part.value, float):
+    if not part.is_const or isinstance(part.number, float):
         return None
-    top, bottom = Fraction(part.value).as_integer_ratio()
+    top, bottom = Fraction(part.number).as_integer_ratio()
     return _Ratio(const(top), bottom, top, top) if max(abs(top), bottom) < _EXACT_BELOW else None
 
 

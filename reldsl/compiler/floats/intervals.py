@@ -85,15 +85,15 @@ class Intervals:
     def _apply(self, part: Expr, args: list[Interval]) -> Interval:
         match part.op:
             case "const":
-                return _point(part.value)
+                return _point(part.number)
             case "label":
-                return _point(part.value[0])
+                return _point(part.code)
             case "param":
-                return self._parameters[part.value]
+                return self._parameters[part.name]
             case "free":
                 return _OPEN
             case "var":
-                return self._ranges[part.value[0]]
+                return self._ranges[part.slot]
             case "if" | "select":
                 return _hull(args[1:])
         return _ANY if _ANY in args else _operated(part.op, args)

@@ -39,7 +39,7 @@ def with_error(expression: Expr, leaf: Callable[[Expr], Bounded | None]) -> tupl
 
 def _visit(part: Expr, args: list[Bounded]) -> Bounded:
     if part.is_const:
-        return of_constant(part.value)
+        return of_constant(part.number)
     if part.op in ("add", "mul"):
         return reduce(lambda left, right: _step(part, [left, right]), args)
     return _step(part, args)

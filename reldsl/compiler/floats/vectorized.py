@@ -29,7 +29,7 @@ def evaluate(expression: Expr, leaf: Callable[[Expr], Any]) -> np.ndarray:
 
 
 def visit(part: Expr, args: list[Any]) -> Any:
-    return np.float64(arithmetic.as_float(part.value)) if part.is_const else apply(part, args)
+    return np.float64(arithmetic.as_float(part.number)) if part.is_const else apply(part, args)
 
 
 def _one_by_one(op: str) -> Callable[..., Any]:
@@ -56,10 +56,10 @@ def apply(part: Expr, args: list[Any]) -> Any:
     """The operator of this node, on arrays."""
     op = part.op
     if op == "table":
-        return np.where(np.isnan(args[0]), np.nan, part.value.values[np.nan_to_num(args[0]).astype(int)])
+        return np.where(np.isnan(args[0]), np.nan, part.payload(ExactValues).values[np.nan_to_num(args[0]).astype(int)])
     if op == "hazard":
         time, shift, *arguments = args
-        return DISTRIBUTIONS[part.value](tuple(arguments)).hazard(np.asarray(time - shift))
+        return DISTRIBUTIONS[part.family](tuple(arguments)).hazard(np.asarray(time - shift))
     if op in _CHAINED:
         return reduce(_CHAINED[op], args)
     if op in arithmetic.COMPARISONS:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reldsl.compiler.binding import Binding
+from reldsl.compiler.floats.vectorized import ExactValues
 from reldsl.compiler.rules import machine
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, STATE, ZERO, Expr, fold, node
@@ -71,7 +72,7 @@ class Assembler:
 
     def _constant(self, value: Expr) -> int:
         if value not in self._constants:
-            self._constants[value] = self._allocate([as_float(value.value)])
+            self._constants[value] = self._allocate([as_float(value.number)])
         return self._constants[value]
 
     def _instruction(self, op: int, *inputs: int) -> int:
@@ -84,16 +85,17 @@ class Assembler:
             case "const":
                 return self._constant(part)
             case "var":
-                return 1 + part.value[0]
+                return 1 + part.slot
             case "time":
-                return part.value
+                return part.payload(int)  # its register
             case "in":
                 count = len(self._graph.states)
-                table = self._allocate([float(state in part.value) for state in range(count)])
+                table = self._allocate([float(state in part.states) for state in range(count)])
                 return self._instruction(machine.LOOK_UP, 0, table, count)
             case "table":
-                table = self._allocate(part.value.values.tolist())
-                return self._instruction(machine.LOOK_UP, inputs[0], table, len(part.value.values))
+                values = part.payload(ExactValues).values
+                table = self._allocate(values.tolist())
+                return self._instruction(machine.LOOK_UP, inputs[0], table, len(values))
             case "select":
                 table = self._allocate([0.0] * (len(inputs) - 1))
                 self._code += [(machine.MOVE, table + k, source, 0, 0) for k, source in enumerate(inputs[1:])]

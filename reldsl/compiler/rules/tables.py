@@ -108,7 +108,7 @@ class _Compiler:
                 asking.append(make("or", *(c for c, rate in request.lines if self._binding.exact(rate) is not ZERO)))
         shared, programs = self._assembler.together(*asking)
         read = walk(*asking, *(rule.condition for rule in graph.now_rules)) if crews else ()
-        reads_crews = any(part.op == "var" and graph.variables[part.value[0]].role is Role.COUNT for part in read)
+        reads_crews = any(part.op == "var" and graph.variables[part.slot].role is Role.COUNT for part in read)
         requests = int_table(list(zip(places, programs)), 2)
         return Instants(np.array(starts, dtype=np.int64), now, int_table(crews, 5), requests, shared, reads_crews)
 
@@ -116,14 +116,14 @@ class _Compiler:
 def _as_range(condition: Expr) -> tuple[int, int, int] | None:
     """A condition such as `n > 0` or `not busy` as a register with its lowest and highest value."""
     if condition.op == "var":
-        return 1 + condition.value[0], 1, 1
+        return 1 + condition.slot, 1, 1
     if condition.op == "not" and condition.args[0].op == "var":
-        return 1 + condition.args[0].value[0], 0, 0
+        return 1 + condition.args[0].slot, 0, 0
     if condition.op not in ("==", "<", "<=", ">", ">="):
         return None
     variable, bound = condition.args
-    if variable.op != "var" or not bound.is_const or not abs(bound.value) < _WIDE:
+    if variable.op != "var" or not bound.is_const or not -_WIDE < bound.number < _WIDE:
         return None
-    above, below = math.ceil(bound.value), math.floor(bound.value)
+    above, below = math.ceil(bound.number), math.floor(bound.number)
     ends = {"==": (above, below), "<": (-_WIDE, above - 1), "<=": (-_WIDE, below), ">": (below + 1, _WIDE)}
-    return 1 + variable.value[0], *ends.get(condition.op, (above, _WIDE))
+    return 1 + variable.slot, *ends.get(condition.op, (above, _WIDE))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_float
 from reldsl.language.expressions.expr import FLOW, STATE, Expr, fold, node, walk
@@ -19,6 +19,13 @@ _SEVERAL, _NONE = "several modules", "no module"
 
 Cuts = tuple[float, float]  # the least and the greatest number that a sum is compared with
 Owner = Callable[[Expr], Hashable]  # the module of a variable, a named state or an event
+
+
+class GateInput(NamedTuple):
+    """What an `input` in a gate's expression holds."""
+
+    position: int  # of the signal among the gate's inputs
+    atom: int  # the column of that signal's outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +63,7 @@ def circuit_of(expression: Expr, owner: Owner, only_conditions: bool = False) ->
             signal = signals.get(atoms.get(part, part))
             if signal is None:
                 return None if _varies(part) else part
-            return node("input", value=(inputs.setdefault(signal, len(inputs)), column.get(part, 0)))
+            return node("input", value=GateInput(inputs.setdefault(signal, len(inputs)), column.get(part, 0)))
 
         return Gate(fold(root, rebuilt, placeholder), cuts.get(root), tuple(inputs))
 
@@ -67,7 +74,7 @@ def circuit_of(expression: Expr, owner: Owner, only_conditions: bool = False) ->
 
 
 def rebuilt(part: Expr, args: list[Expr]) -> Expr:
-    return node(part.op, tuple(args), part.value)
+    return part.with_args(args)
 
 
 def compared_sums(root: Expr) -> dict[Expr, Cuts]:
@@ -75,7 +82,7 @@ def compared_sums(root: Expr) -> dict[Expr, Cuts]:
     bounds: dict[Expr, list[float]] = {}
     used_otherwise = {root}
     for part in walk(root):
-        constants = [as_float(argument.value) for argument in part.args if argument.is_const]
+        constants = [as_float(argument.number) for argument in part.args if argument.is_const]
         for argument in (argument for argument in part.args if argument.op == "add"):
             if part.op in COMPARISONS and constants:
                 bounds.setdefault(argument, []).extend(constants)

@@ -65,7 +65,7 @@ def _units(dependencies: Dependencies, module: Module) -> list[str]:
 
 def _touched(dependencies: Dependencies, line: Line) -> set[str]:
     rules = dependencies.rules[line]
-    read = [part.value[0] for part in walk(*(each for rule in rules for each in rule.expressions)) if part.op == "var"]
+    read = [part.slot for part in walk(*(each for rule in rules for each in rule.expressions)) if part.op == "var"]
     return {_unit(dependencies, slot) for slot in [*read, *(slot for rule in rules for slot, _ in rule.assignments)]}
 
 

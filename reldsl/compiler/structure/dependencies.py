@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,13 @@ from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import PARAMETER, STATE, ZERO, Expr, const, substitute, walk
 from reldsl.language.graph import Crew, Instant, Line, Rule
 from reldsl.solvers.reachability import components, reachable
+
+
+class ModuleEvents(NamedTuple):
+    """What an `event` holds once it is split by module: those of its names that this one fires."""
+
+    module: Module
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +47,11 @@ class Partition:
 
     def owner(self, leaf: Expr) -> Module:
         """Of a variable or a named state, or of an event that is led by its module."""
-        return leaf.value[0] if leaf.op == "event" else self.of_register[register_of(leaf)]
+        return leaf.payload(ModuleEvents).module if leaf.op == "event" else self.of_register[register_of(leaf)]
 
 
 def register_of(leaf: Expr) -> int:
-    return 1 + leaf.value[0] if leaf.op == "var" else 0
+    return 1 + leaf.slot if leaf.op == "var" else 0
 
 
 class Dependencies:
@@ -86,10 +94,10 @@ class Dependencies:
         )
 
     def _specialised_leaf(self, part: Expr) -> Expr | None:
-        if part.op == "label" or (part.op == "param" and part.value not in self.open_names):
+        if part.op == "label" or (part.op == "param" and part.name not in self.open_names):
             return self.binding.exact(part)
         if part.op == "in" and 0 in self._fixed:
-            return const(int(0 in part.value))
+            return const(int(0 in part.states))
         if part.op == "var":
             return self._fixed.get(register_of(part), part)
         return None if part.args else part
@@ -176,7 +184,8 @@ class Dependencies:
         return found
 
     def lines_of(self, event: Expr) -> list[Line]:
-        return [line for name in event.value for line in self.by_event.get(name, ())]
+        names = event.value.names if isinstance(event.value, ModuleEvents) else event.event_names
+        return [line for name in names for line in self.by_event.get(name, ())]
 
     def partition(self, expressions: Iterable[Expr] | None = None) -> Partition:
         """The modules that these specialised expressions depend on; by default those of the whole model."""

@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions.expr import FLOW, ONE, STATE, Expr, fold, node, walk
+from reldsl.language.expressions.expr import FLOW, ONE, STATE, Expr, fold, node, var, walk
 from reldsl.language.graph import Instant, Line, ModelGraph, Role, Rule, Variable
 
 _ANY_ORDER = frozenset({"add", "mul", "and", "or", "min", "max"})
@@ -63,10 +63,10 @@ def owners(graph: ModelGraph, blocks: Sequence[Block]) -> dict[Line, int]:
 def renamed(expression: Expr, slots: Mapping[int, int]) -> Expr:
     def leaf(part: Expr) -> Expr | None:
         if part.op == "var":
-            return node("var", value=(slots.get(part.value[0], part.value[0]), ""))
+            return var(slots.get(part.slot, part.slot))
         return None if part.args and part.uses & STATE else part
 
-    return fold(expression, lambda part, args: node(part.op, tuple(args), part.value), leaf)
+    return fold(expression, Expr.with_args, leaf)
 
 
 def _path(variable: Variable) -> list[str]:
@@ -92,7 +92,7 @@ def _candidates(variables: Sequence[Variable], colours: list[int]) -> Iterator[t
 def _colours(graph: ModelGraph, question: Sequence[Expr]) -> list[int]:
     """A hash for each variable of how it is used, refined twice. Like variables have equal ones."""
     colours = [hash((v.low, v.high, v.first, v.role)) for v in graph.variables]
-    events = [set(part.value) for part in walk(*question) if part.op == "event"]
+    events = [set(part.event_names) for part in walk(*question) if part.op == "event"]
     for _ in range(2):
         shapes: dict[Expr, int] = {}
         shape = _namer(lambda slot, colours=colours: colours[slot], hash, shapes)  # type: ignore[misc]
@@ -114,7 +114,7 @@ def _colours(graph: ModelGraph, question: Sequence[Expr]) -> list[int]:
             for position, argument in enumerate(part.args if part.uses & (STATE | FLOW) else ()):
                 contexts[argument] += hash((contexts[part], shapes[part], 0 if part.op in _ANY_ORDER else position))
             if part.op == "var":
-                uses[part.value[0]] += contexts[part]
+                uses[part.slot] += contexts[part]
         colours = [hash(pair) for pair in zip(colours, uses)]
     return colours
 
@@ -126,7 +126,7 @@ def _namer(
 
     def leaf(part: Expr) -> int | None:
         if part.op == "var":
-            return intern(("var", of_slot(part.value[0])))
+            return intern(("var", of_slot(part.slot)))
         return None if part.args and part.uses & (STATE | FLOW) else intern(part)
 
     def visit(part: Expr, args: list[int]) -> int:
@@ -138,7 +138,7 @@ def _namer(
 class _Proof:
     def __init__(self, graph: ModelGraph, question: Sequence[Expr], trusts_model: bool = False) -> None:
         self._graph, self._question, self._trusts_model = graph, question, trusts_model
-        self._events = [set(part.value) for part in walk(*question) if part.op == "event"]
+        self._events = [set(part.event_names) for part in walk(*question) if part.op == "event"]
         self._numbers: dict[Hashable, int] = {}
         self._work = 0
         self._rules: dict[Line, list[Rule]] = {}
@@ -164,7 +164,7 @@ class _Proof:
         crews = [crew for crew in self._graph.crews if any(request.place in places for request in crew.requests)]
         if len({line.timing for line in timed}) > 1 or len(places) != 1 or crews[0].busy in blocks[0]:
             return False
-        is_served = node("==", (node("var", value=(places[0], "")), ONE))
+        is_served = node("==", (var(places[0]), ONE))
         conditions = [rule.condition for line in timed for rule in self._rules[line]]
         return crews[0].size is ONE and not crews[0].by_priority and all(is_served in c.args for c in conditions)
 

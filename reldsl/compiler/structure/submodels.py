@@ -10,7 +10,7 @@ from typing import Any
 from reldsl.compiler.structure.circuit import rebuilt
 from reldsl.compiler.structure.dependencies import Dependencies, Module
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions.expr import FLOW, ONE, STATE, ZERO, Expr, fold, node, parameters_in
+from reldsl.language.expressions.expr import FLOW, ONE, STATE, ZERO, Expr, fold, node, parameters_in, var
 from reldsl.language.graph import ANY_STATE, Calendar, Crew, FlatModel, Instant, Line, ModelGraph, Request, Rule
 
 
@@ -32,7 +32,7 @@ class Submodel:
 
     def _local_leaf(self, part: Expr) -> Expr | None:
         if part.op == "var":
-            return node("var", value=(self.slots[part.value[0]], ""))
+            return var(self.slots[part.slot])
         if part.op == "event":
             counted = set(self._whole.lines_of(part))
             return node("event", value=tuple(str(k) for k, line in enumerate(self._module.lines) if line in counted))

@@ -127,7 +127,7 @@ class _Search:
         def value(leaf: Expr) -> Expr | None:
             if leaf.args or register_of(leaf) not in known:
                 return None if leaf.args else leaf
-            return const(known[register_of(leaf)] if leaf.op == "var" else int(known[0] in leaf.value))
+            return const(known[register_of(leaf)] if leaf.op == "var" else int(known[0] in leaf.states))
 
         return substitute(self._binding.exact(expression), value, STATE)
 

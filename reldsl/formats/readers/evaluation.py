@@ -13,7 +13,7 @@ from reldsl.language.expressions.expr import Expr, fold
 
 def plain_number(leaf: Expr) -> float:
     """NaN unless it is a number as it stands."""
-    return float(leaf.value if leaf.op == "free" and leaf.value[0] in ".0123456789" else "nan")
+    return float(leaf.name if leaf.op == "free" and leaf.name[0] in ".0123456789" else "nan")
 
 
 def in_doubles(expression: Expr, known: Mapping[Expr, Any]) -> np.ndarray:

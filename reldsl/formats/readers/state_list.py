@@ -91,7 +91,7 @@ class Draft:
                 bound = binding.bind(graph.measure(text).expression)
             except RelError as error:
                 raise RelError(f"`{text[:60]}` is not {what}: {error.message}", span, error.hint) from None
-            found[text] = as_float(bound.value) if bound.is_const else math.nan
+            found[text] = as_float(bound.number) if bound.is_const else math.nan
         values = [found[text] if text in found else float(text) for text in texts]
         for text, span, value in zip(texts, spans, values):
             if not math.isfinite(value) and (not self.parameters or NUMBER.fullmatch(text)):

@@ -96,7 +96,7 @@ def _spellings(model: ModelGraph, show: Printer) -> Iterator[tuple[str, str]]:
     """Each distribution whose text has a function that the language lacks, and the same by its mean or median."""
     delays = {(clock.family, clock.arguments): None for clock in model.clocks}
     ageing = walk(*{rule.weight: None for rule in model.flat.rules if rule.ages})
-    delays |= {(part.value, part.args[2:]): None for part in ageing if part.op == "hazard"}
+    delays |= {(part.family, part.args[2:]): None for part in ageing if part.op == "hazard"}
     for family, arguments in delays:
         texts, location = list(map(show, arguments)), _WithoutGamma()(arguments[-1])
         if location != texts[-1]:
@@ -109,7 +109,9 @@ def _kind(model: ModelGraph, state: int) -> str | None:
         return None
     is_up, is_degraded = (in_state(condition, [state]) for condition in (model.up, model.degraded))
     return (
-        ("down", "up", "degraded")[is_up.value + is_degraded.value] if is_up.is_const and is_degraded.is_const else None
+        ("down", "up", "degraded")[int(is_up.number + is_degraded.number)]
+        if is_up.is_const and is_degraded.is_const
+        else None
     )
 
 

@@ -74,4 +74,4 @@ class Triangular(Bounded):
 
 
 def _is_same(one: Expr, other: Expr) -> bool:
-    return one is other or (one.is_const and other.is_const and one.value == other.value)
+    return one is other or (one.is_const and other.is_const and one.number == other.number)

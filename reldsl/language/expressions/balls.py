@@ -113,7 +113,7 @@ _SMOOTH: dict[str, Callable[..., Ball]] = {
 def _apply(part: Expr, args: list[Ball], snaps: bool) -> Ball:
     op = part.op
     if op == "const":
-        return _ball(part.value)
+        return _ball(part.number)
     if op in ("if", "select"):
         choices = args[:0:-1] if op == "if" else args[1:]
         position = _middle(args[0])

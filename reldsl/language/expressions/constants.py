@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from reldsl.language.expressions.arithmetic import COMPARISONS, Number
-from reldsl.language.expressions.expr import INEXACT, PARAMETER, Expr, const, fold, make, node, param, substitute
+from reldsl.language.expressions.expr import INEXACT, PARAMETER, Expr, const, fold, param, substitute
 
 if TYPE_CHECKING:
     from reldsl.language.expressions.balls import Balls
@@ -37,13 +37,13 @@ class Constants:
 
     def _leaf(self, part: Expr) -> Expr | None:
         if part.op == "param":
-            return self._exact_of(part.value)
+            return self._exact_of(part.name)
         if part.op == "label":
-            return const(part.value[0])
+            return const(part.code)
         return None if part.uses & (PARAMETER | INEXACT) else part
 
     def _rebuilt(self, part: Expr, args: list[Expr]) -> Expr:
-        result = make(part.op, *args) if part.value is None else node(part.op, tuple(args), part.value)
+        result = part.remade(args)
         is_decision = result.uses == INEXACT and result.op in _DECISIONS
         return const(self.balls.value(result)) if is_decision else result
 
@@ -57,9 +57,9 @@ class Constants:
 
     def number(self, expression: Expr) -> Number:
         """The value of an expression of the parameters alone."""
-        return self.rounded(expression).value
+        return self.rounded(expression).number
 
 
 def number_of(constant: Expr) -> Number:
     """The value of an expression that holds no names."""
-    return constant.value if constant.is_const else Constants(param).number(constant)
+    return constant.number if constant.is_const else Constants(param).number(constant)

@@ -2,20 +2,20 @@
 
 Equal expressions are the same object, so they compare and hash in constant time and share their parts.
 
-Leaves, with their `value`: const (a number), param (its name), label (code and name of an enumeration's value), var
-(slot and name), in (the numbers of the named states in which it holds), free (a name, such as a time), time (that since
-the start), and event (the names of the events that it counts). In the body of a component, local_var and local_event
-have that body as a last item, and become var and event in each part. Inner nodes: the operators of `arithmetic`, and,
-or, if (condition, then, else), select (a position from 0, then the choices), flow (from, to), hazard (the time, the
-shift and the arguments; its value is the family), and the measure primitives.
+Leaves, with the accessors that read them: const (`number`), param (`name`), label (`code`, `name`), var (`slot`,
+`name`), in (`states`), free (`name`), time (that since the start), and event (`event_names`). In the body of a
+component, local_var and local_event stand for the var and event of each part. Inner nodes: the operators of
+`arithmetic`, and, or, if (condition, then, else), select (a position from 0, then the choices), flow (from, to), hazard
+(the time, the shift and the arguments of its `family`), and the measure primitives. A later pass may add kinds of its
+own, and reads them with `payload`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from reldsl import limits
@@ -35,17 +35,77 @@ _LEAF_USES = {"param": PARAMETER, "label": PARAMETER, "var": VARIABLE, "in": NAM
 _LEAF_USES |= {"local_var": VARIABLE | LOCAL, "local_event": FLOW | LOCAL, "time": TIME}
 
 
+class VariableRef(NamedTuple):
+    slot: int  # its number among the model's variables
+    name: str
+
+
+class LabelRef(NamedTuple):
+    """One value of an enumeration."""
+
+    code: int
+    name: str
+
+
 class Expr:
     __slots__ = ("__weakref__", "args", "op", "size", "uses", "value")
     op: str
     args: tuple[Expr, ...]
-    value: Any
+    value: Any  # what it holds besides its arguments; the accessors below give it a type
     uses: int
     size: int  # nodes, were it written out in full
 
     @property
     def is_const(self) -> bool:
         return self.op == "const"
+
+    @property
+    def number(self) -> Number:
+        """Of a constant."""
+        return self.value
+
+    @property
+    def name(self) -> str:
+        """Of a parameter, a free name, a variable or a label."""
+        return self.value if isinstance(self.value, str) else self.value.name
+
+    @property
+    def slot(self) -> int:
+        """Of a variable."""
+        return self.value.slot
+
+    @property
+    def code(self) -> int:
+        """Of a label."""
+        return self.value.code
+
+    @property
+    def states(self) -> frozenset[int]:
+        """The numbers of the named states in which an `in` holds."""
+        return self.value
+
+    @property
+    def event_names(self) -> tuple[str, ...]:
+        """Those that an event counts."""
+        return self.value
+
+    @property
+    def family(self) -> str:
+        """The name of a hazard's distribution."""
+        return self.value
+
+    def payload(self, kind: type[T]) -> T:
+        """What a node holds whose kind belongs to a later pass."""
+        assert isinstance(self.value, kind)
+        return self.value
+
+    def with_args(self, args: Iterable[Expr]) -> Expr:
+        """The same node on other arguments, not simplified."""
+        return node(self.op, tuple(args), self.value)
+
+    def remade(self, args: Iterable[Expr]) -> Expr:
+        """The same node on other arguments, simplified where it is an operator."""
+        return make(self.op, *args) if self.value is None else self.with_args(args)
 
 
 _interned: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()
@@ -57,7 +117,9 @@ def node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
     found = _interned.get(key)
     if found is None:
         found = Expr()
-        found.op, found.args, found.value = op, args, value
+        found.op, found.args = op, args
+        # A plain tuple has the same key as a named one, and must not leave the shared node without its fields.
+        found.value = VariableRef(*value) if op == "var" else value
         uses, size = _LEAF_USES.get(op, 0), 1
         for argument in args:
             uses |= argument.uses
@@ -94,6 +156,10 @@ def free(name: str) -> Expr:
     return node("free", value=name)
 
 
+def var(slot: int, name: str = "") -> Expr:
+    return node("var", value=VariableRef(slot, name))
+
+
 def in_states(states: frozenset[int]) -> Expr:
     return node("in", value=states) if states else ZERO
 
@@ -106,18 +172,18 @@ def make(op: str, *args: Expr) -> Expr:
         other = args[args[0] is ONE]
         return _product(args) if _is_short_product(other) else other
     if op == "if" and args[0].is_const:
-        return UNDEFINED if args[0] is UNDEFINED else args[1] if args[0].value else args[2]
+        return UNDEFINED if args[0] is UNDEFINED else args[1] if args[0].number else args[2]
     if op == "select" and args[0].is_const:
-        position = args[0].value
+        position = args[0].number
         return args[1 + int(position)] if arithmetic.is_whole(position) and 0 <= position < len(args) - 1 else UNDEFINED
     if op in arithmetic.OPERATORS and all(argument.op == "const" for argument in args):
-        values = [argument.value for argument in args]
+        values = [argument.number for argument in args]
         result = arithmetic.apply(op, values)
         is_infinite = any(isinstance(value, float) and not math.isfinite(value) for value in values)
         if not isinstance(result, float) or not math.isfinite(result) or is_infinite:
             return const(int(result) if is_infinite and result == 0 else result)
     elif op == "add":
-        args = tuple(term for term in args if not (term.is_const and term.value == 0))
+        args = tuple(term for term in args if not (term.is_const and term.number == 0))
     elif op == "mul":
         return _product(args)
     elif op in ("div", "pow") and args[1] is ONE:
@@ -135,7 +201,7 @@ def minus(left: Expr, right: Expr) -> Expr:
 
 def _product(args: tuple[Expr, ...]) -> Expr:
     factors = [part for factor in args for part in (factor.args if _is_short_product(factor) else [factor])]
-    numbers = [factor.value for factor in factors if factor.is_const]
+    numbers = [factor.number for factor in factors if factor.is_const]
     scale = arithmetic.apply("mul", numbers)
     if 0 in numbers and scale == 0:
         return ZERO
@@ -158,10 +224,10 @@ def _junction(op: str, args: tuple[Expr, ...]) -> Expr:
     sets = []
     for part in (part for argument in args for part in (argument.args if argument.op == op else [argument])):
         if part.op == "in":
-            sets.append(part.value)
+            sets.append(part.states)
         elif not part.is_const or part is UNDEFINED:
             kept[part] = None
-        elif bool(part.value) == deciding:
+        elif bool(part.number) == deciding:
             return const(int(deciding))
     parts = list(kept)
     if sets:
@@ -213,7 +279,7 @@ def walk(*roots: Expr) -> Iterator[Expr]:
 
 
 def parameters_in(*roots: Expr) -> list[str]:
-    return [found.value for found in walk(*roots) if found.op == "param"]
+    return [found.name for found in walk(*roots) if found.op == "param"]
 
 
 def substitute(
@@ -225,13 +291,7 @@ def substitute(
     """Rebuilds and simplifies the parts that have one of these `uses`, with the replacements that `replace` gives."""
     if not root.uses & uses:
         return root
-
-    def rebuild(current: Expr, args: list[Expr]) -> Expr:
-        if current.value is not None:
-            return node(current.op, tuple(args), current.value)
-        return make(current.op, *args)
-
-    return fold(root, rebuild, lambda current: replace(current) if current.uses & uses else current, done)
+    return fold(root, Expr.remade, lambda current: replace(current) if current.uses & uses else current, done)
 
 
 def replaced(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
@@ -239,7 +299,7 @@ def replaced(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
 
 
 def in_named_state(root: Expr, state: int) -> Expr:
-    return substitute(root, lambda part: const(int(state in part.value)) if part.op == "in" else None, NAMED_STATE)
+    return substitute(root, lambda part: const(int(state in part.states)) if part.op == "in" else None, NAMED_STATE)
 
 
 def require_writable(expression: Expr) -> None:

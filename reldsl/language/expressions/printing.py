@@ -29,18 +29,20 @@ class Printer:
     def visit(self, node: Expr, parts: list[Printed]) -> Printed:
         match node.op:
             case "const":
-                return self.number(node.value)
+                return self.number(node.number)
             case "param" | "free" | "time":
-                return self.name(node.value), ATOM
+                return self.name(node.name), ATOM
             case "var" | "label":
-                return self.name(node.value[1]), ATOM
+                return self.name(node.name), ATOM
             case "event":
-                return " + ".join(f"flow({name})" for name in node.value), SUM if len(node.value) > 1 else ATOM
+                return " + ".join(f"flow({name})" for name in node.event_names), SUM if len(
+                    node.event_names
+                ) > 1 else ATOM
             case "in":
-                listed = [self.name(self._state_names[state]) for state in sorted(node.value)]
+                listed = [self.name(self._state_names[state]) for state in sorted(node.states)]
                 return " or ".join(listed), OR if len(listed) > 1 else ATOM
             case "hazard":
-                life = self.call(node.value, parts[2:])
+                life = self.call(node.family, parts[2:])
                 shifted = life if node.args[1] is ZERO else f"{self.bracket(parts[1], SUM)} + {life}"
                 return self.call("hazard", [(shifted, SUM)]), ATOM
             case "add":

@@ -8,7 +8,7 @@ from functools import reduce
 from math import gcd
 
 from reldsl.language.expressions.arithmetic import tidy
-from reldsl.language.expressions.expr import ONE, Expr, const, fold, make, node
+from reldsl.language.expressions.expr import ONE, Expr, const, fold, make
 
 _MOST_TERMS = 64
 
@@ -19,8 +19,8 @@ def tidied(expression: Expr) -> Expr:
     """Like terms are collected, so `n - 1 - 1` is `n - 2`, and `(1 - b)*r + b*r` is `r`."""
 
     def visit(part: Expr, args: list[Expr]) -> Expr:
-        plain = make(part.op, *args) if part.value is None else node(part.op, tuple(args), part.value)
-        if plain.op == "div" and _is_exact(plain.args[1]) and plain.args[1].value:
+        plain = part.remade(args)
+        if plain.op == "div" and _is_exact(plain.args[1]) and plain.args[1].number:
             return _sum(_terms(plain, False))
         if plain.op != "add":
             return _sum(_terms(plain, False)) if plain.op == "mul" else plain
@@ -33,15 +33,15 @@ def tidied(expression: Expr) -> Expr:
 def scaled_core(expression: Expr) -> tuple[int, Expr]:
     """A whole factor, and the rest."""
     first = expression.args[0] if expression.op in ("mul", "div") else expression
-    if expression.op == "mul" and isinstance(first.value, int) and first.is_const and first.value > 1:
-        return first.value, make("mul", *expression.args[1:])
-    if expression.op == "div" and isinstance(first.value, int) and first.is_const and first.value > 1:
-        return first.value, make("div", ONE, expression.args[1])
+    if expression.op == "mul" and first.is_const and isinstance(first.number, int) and first.number > 1:
+        return first.number, make("mul", *expression.args[1:])
+    if expression.op == "div" and first.is_const and isinstance(first.number, int) and first.number > 1:
+        return first.number, make("div", ONE, expression.args[1])
     return 1, expression
 
 
 def _is_exact(part: Expr) -> bool:
-    return part.is_const and not isinstance(part.value, float)
+    return part.is_const and not isinstance(part.number, float)
 
 
 def _length(expression: Expr) -> int:
@@ -50,7 +50,7 @@ def _length(expression: Expr) -> int:
 
 def _terms(part: Expr, expands: bool) -> Terms:
     if _is_exact(part):
-        return {(): Fraction(part.value)}
+        return {(): Fraction(part.number)}
     if part.op == "add":
         total: Counter[tuple[Expr, ...]] = Counter()
         known: dict[frozenset[tuple[Expr, int]], tuple[Expr, ...]] = {}
@@ -59,10 +59,11 @@ def _terms(part: Expr, expands: bool) -> Terms:
         return {factors: Fraction(scale) for factors, scale in total.items() if scale}
     if part.op == "neg":
         return {factors: -scale for factors, scale in _terms(part.args[0], expands).items()}
-    if part.op == "div" and _is_exact(part.args[1]) and part.args[1].value:
-        return {factors: scale / part.args[1].value for factors, scale in _terms(part.args[0], expands).items()}
+    if part.op == "div" and _is_exact(part.args[1]) and part.args[1].number:
+        divisor = Fraction(part.args[1].number)
+        return {factors: scale / divisor for factors, scale in _terms(part.args[0], expands).items()}
     if part.op == "div" and _is_exact(part.args[0]):
-        return {(make("div", ONE, part.args[1]),): Fraction(part.args[0].value)}
+        return {(make("div", ONE, part.args[1]),): Fraction(part.args[0].number)}
     if part.op != "mul":
         return {(part,): Fraction(1)}
     product: Terms = {(): Fraction(1)}

@@ -7,11 +7,11 @@ then only a place: its body, and where its variables start. Expressions are move
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from reldsl.errors import Diagnostic, Placement, RelError, Span, combined
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions.expr import LOCAL, Expr, fold, node
+from reldsl.language.expressions.expr import LOCAL, Expr, fold, node, var
 from reldsl.language.graph import Calendar, Crew, Instant, Invariant, Variable
 from reldsl.language.meaning.components import Component
 from reldsl.language.meaning.declarations import Declarations
@@ -19,6 +19,21 @@ from reldsl.language.syntax.nodes import Expression
 
 Key = tuple[int, ...]
 Pattern = tuple[tuple[str, Key | None], ...]  # a path; None where all elements of an array are meant
+
+
+class _LocalVariable(NamedTuple):
+    """What a `local_var` holds: a variable of a component's body, which each of its parts has a copy of."""
+
+    slot: int
+    name: str
+    body: Body
+
+
+class _LocalEvents(NamedTuple):
+    """What a `local_event` holds."""
+
+    names: tuple[str, ...]
+    body: Body
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -82,8 +97,8 @@ class Body:
 
     def variable(self, slot: int) -> Expr:
         if self.component:
-            return node("local_var", value=(slot, self.names[slot], self))
-        return node("var", value=(slot, self.names[slot]))
+            return node("local_var", value=_LocalVariable(slot, self.names[slot], self))
+        return var(slot, self.names[slot])
 
     def add_variable(self, variable: Variable) -> Expr:
         self.names.append(variable.name)
@@ -91,7 +106,7 @@ class Body:
         return self.variable(len(self.names) - 1)
 
     def event(self, names: tuple[str, ...]) -> Expr:
-        return node("local_event", value=(names, self)) if self.component else node("event", value=names)
+        return node("local_event", value=_LocalEvents(names, self)) if self.component else node("event", value=names)
 
     def placed(self, error: RelError) -> RelError:
         """The error, with the faults that lie in this body's text pointing at its part."""
@@ -137,14 +152,16 @@ class Part:
         """An expression of its body, in the variables of the owner."""
         if not expression.uses & LOCAL:
             return expression
-        return fold(expression, lambda part, args: node(part.op, tuple(args), part.value), self._moved_leaf, done)
+        return fold(expression, Expr.with_args, self._moved_leaf, done)
 
     def _moved_leaf(self, leaf: Expr) -> Expr | None:
         if leaf.args:
             return None if leaf.uses & LOCAL else leaf
-        holder = self._frame(leaf.value[-1]) if leaf.uses & LOCAL else None
-        if holder is None:
-            return leaf
         if leaf.op == "local_var":
-            return self.owner.variable(holder.base + leaf.value[0])
-        return self.owner.event(tuple(f"{holder.path}.{name}" for name in leaf.value[0]))
+            holder = self._frame(leaf.payload(_LocalVariable).body)
+            return self.owner.variable(holder.base + leaf.slot) if holder else leaf
+        if leaf.op == "local_event":
+            events = leaf.payload(_LocalEvents)
+            holder = self._frame(events.body)
+            return self.owner.event(tuple(f"{holder.path}.{name}" for name in events.names)) if holder else leaf
+        return leaf

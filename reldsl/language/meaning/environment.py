@@ -11,7 +11,7 @@ from reldsl import limits
 from reldsl.errors import LimitError, RelError, combined, rewrites, warning
 from reldsl.language import names, units
 from reldsl.language.expressions import arithmetic
-from reldsl.language.expressions.expr import ELAPSED, FLOW, STATE, TIME, const, node
+from reldsl.language.expressions.expr import ELAPSED, FLOW, STATE, TIME, LabelRef, const, node
 from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.declarations import MeasureKey, built_in_measures
 from reldsl.language.meaning.declared.parameters import argument_value, declared_parameter, register
@@ -50,7 +50,7 @@ class Environment(Operators):
         return calls.call(self, node, scope)
 
     def label(self, name: str) -> Value:
-        return Value(node("label", value=(self._label_codes[name], name)), frozenset([name]))
+        return Value(node("label", value=LabelRef(self._label_codes[name], name)), frozenset([name]))
 
     def lookup(self, name: Word, scope: Scope) -> Thing:
         text, body = name.text, scope.body

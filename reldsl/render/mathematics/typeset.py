@@ -109,7 +109,7 @@ class _Typesetter(Printer):
         self._unit_names = NAMES.intersection(unit_names)
 
     def product(self, node: Expr, parts: list[Printed]) -> Printed:
-        if node.args[-1].op == "param" and node.args[-1].value in self._unit_names:
+        if node.args[-1].op == "param" and node.args[-1].name in self._unit_names:
             amount = self.product(node_of("mul", node.args[:-1]), parts[:-1])[0]
             return f"{amount}{self.space}{parts[-1][0]}", PRODUCT
         text = ""
@@ -129,7 +129,7 @@ class _Typesetter(Printer):
 
 def _reads_as_one_sign(factor: Expr) -> bool:
     base = factor.args[0] if factor.op == "pow" else factor
-    return base.op in ("param", "free") and is_letter(base.value)
+    return base.op in ("param", "free") and is_letter(base.name)
 
 
 class HtmlPrinter(_Typesetter):

@@ -40,7 +40,7 @@ def with_unit(text: str, unit: str) -> str:
 
 
 class SweepWriter:
-    """Takes the pieces in order. Long CSV goes out piece by piece; every other form waits for the end."""
+    """Takes the swept points in order. Long CSV goes out as they come; every other form waits for the end."""
 
     def __init__(
         self,
@@ -58,24 +58,24 @@ class SweepWriter:
         self._scales = [axis.scale(unit) for axis in grid.axes]
         self._axes = [with_unit(axis.name, scale.symbol) for axis, scale in zip(grid.axes, self._scales)]
         self._measures = [with_unit(measure.text, units.symbol(measure.time_power, unit)) for measure in measures]
-        self._pieces: dict[str, list[np.ndarray]] = {}
+        self._kept_values: dict[str, list[np.ndarray]] = {}
         self.diagnostics: list[Diagnostic] = []
         self.failures = 0
 
     @property
     def values(self) -> dict[str, np.ndarray]:
         """For each model, a row for each measure and a column for each point so far."""
-        return {name: np.concatenate(pieces, axis=1) for name, pieces in self._pieces.items() if pieces}
+        return {name: np.concatenate(kept, axis=1) for name, kept in self._kept_values.items() if kept}
 
-    def add(self, model: str, piece: SweptPoints) -> str:
-        is_first = not self._pieces
-        self._pieces.setdefault(model, []).extend([piece.values] if self._keeps_values else [])
-        self.failures += piece.failures
+    def add(self, model: str, swept: SweptPoints) -> str:
+        is_first = not self._kept_values
+        self._kept_values.setdefault(model, []).extend([swept.values] if self._keeps_values else [])
+        self.failures += swept.failures
         if len(self.diagnostics) < limits.ERRORS:
-            self.diagnostics += piece.diagnostics()
+            self.diagnostics += swept.diagnostics()
         if not self._is_streaming:
             return ""
-        rows = self._rows(model, [*piece.points.values(), *piece.values])
+        rows = self._rows(model, [*swept.points.values(), *swept.values])
         return csv_rows([self._header(), *rows] if is_first else rows)
 
     def rest(self) -> str:

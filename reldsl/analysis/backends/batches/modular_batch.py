@@ -11,7 +11,7 @@ import numpy as np
 from reldsl.analysis.backends.batches.batch import Batch, can_batch
 from reldsl.analysis.backends.batches.points import Points
 from reldsl.analysis.backends.chain import Chain
-from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
+from reldsl.analysis.backends.modular.module_solver import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.solver import ModularBackend
 from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import Question, question_of
@@ -41,12 +41,12 @@ def solve_by_modules(
     varied = [name for name in values if name in graph.parameters]
     is_solved = np.ones(points.count, dtype=bool)
 
-    def make_piece(part: ModelGraph) -> ModuleSolver:
+    def make_solver(part: ModelGraph) -> ModuleSolver:
         own = {name: values[name] for name in varied if name in part.parameters}
         bound = Binding(part, changes={name: binding.values[name] for name in own})
-        return _VaryingPiece(bound, policy, own, is_solved) if own else ModuleSolver(bound, policy)
+        return _VaryingModuleSolver(bound, policy, own, is_solved) if own else ModuleSolver(bound, policy)
 
-    modular = ModularBackend(Modules(Dependencies(binding, varied), make_piece, policy.tolerance))
+    modular = ModularBackend(Modules(Dependencies(binding, varied), make_solver, policy.tolerance))
 
     def primitive(call: Expr) -> Bounded:
         question, moment = question_of(call), time_of(call)
@@ -62,7 +62,7 @@ def solve_by_modules(
     return replace(found, values=np.where(is_solved, found.values, np.nan))
 
 
-class _VaryingPiece(ModuleSolver):
+class _VaryingModuleSolver(ModuleSolver):
     """Clears `is_solved` where a point has another structure; a point that has the right one stands in for it."""
 
     def __init__(self, binding: Binding, policy: Policy, values: dict[str, np.ndarray], is_solved: np.ndarray) -> None:

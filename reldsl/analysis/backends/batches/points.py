@@ -36,7 +36,7 @@ class Points:
     def _open(self, expression: Expr) -> Expr:
         """With the varied parameters as free names, and the others still to be bound, exactly."""
         return substitute(
-            expression, lambda part: self._varying.get(part.value, part) if part.op == "param" else None, PARAMETER
+            expression, lambda part: self._varying.get(part.name, part) if part.op == "param" else None, PARAMETER
         )
 
     def evaluate(
@@ -53,7 +53,7 @@ class Points:
 
         def leaf(part: Expr) -> Bounded | None:
             if part.op == "free":
-                values = self.values[part.value]
+                values = self.values[part.name]
                 return values, np.where(values == np.floor(values), 0.0, _HALF_ULP * np.abs(values))
             column = space.leaf(states)(part) if space else None
             return self._results.get(part) if column is None else (column[:, None], 0.0)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reldsl.analysis.backends.flat import affordable_states
-from reldsl.analysis.backends.modular.pieces import ModuleSolver
+from reldsl.analysis.backends.modular.module_solver import ModuleSolver
 from reldsl.analysis.backends.modular.solver import ModularBackend
 from reldsl.analysis.backends.reduced import TRIAL_STATES
 from reldsl.compiler.flat.generation import compile_space
@@ -33,20 +33,21 @@ def census(modular: ModularBackend, is_thorough: bool) -> Census:
     """Unless it `is_thorough`, a module's states are counted only if they are few."""
     dependencies = modular.modules.dependencies
     modules = dependencies.partition().modules
-    pieces = [modular.modules.place(module)[0] for module in modules]
-    spaces = {piece: _all_states(piece, is_thorough) for piece in dict.fromkeys(pieces)}
+    module_solvers = [modular.modules.place(module)[0] for module in modules]
+    spaces = {module_solver: _all_states(module_solver, is_thorough) for module_solver in dict.fromkeys(module_solvers)}
     if faults := [fault for each in dependencies.graph.flat.requirements if (fault := _unmet(modular, each))]:
         raise combined({fault.origin: fault for fault in reversed(faults)}.values())
 
-    firing = {piece: {line.number for line in firing_lines(space)} for piece, space in spaces.items() if space}
+    listed = {module_solver: space for module_solver, space in spaces.items() if space}
+    firing = {module_solver: {line.number for line in firing_lines(space)} for module_solver, space in listed.items()}
     idle = {
         line
-        for module, piece in zip(modules, pieces)
-        for number, line in enumerate(module.lines if piece in firing else ())
-        if number not in firing[piece]
+        for module, module_solver in zip(modules, module_solvers)
+        for number, line in enumerate(module.lines if module_solver in firing else ())
+        if number not in firing[module_solver]
     }
     warnings = lint_lines(dependencies.graph, {line.span for line in dependencies.graph.lines if line not in idle})
-    counted = [(space, count) for piece, count in Counter(pieces).items() if (space := spaces[piece])]
+    counted = [(listed[each], count) for each, count in Counter(module_solvers).items() if each in listed]
     if len(counted) < len(spaces):
         return Census(None, None, len(modules), warnings)
     states = math.prod(space.size**count for space, count in counted)
@@ -54,10 +55,10 @@ def census(modular: ModularBackend, is_thorough: bool) -> Census:
     return Census(states, transitions, len(modules), warnings)
 
 
-def _all_states(piece: ModuleSolver, is_thorough: bool) -> StateSpace | None:
-    binding, most = piece.reduced.binding, piece.reduced.max_states
+def _all_states(module_solver: ModuleSolver, is_thorough: bool) -> StateSpace | None:
+    binding, most = module_solver.reduced.binding, module_solver.reduced.max_states
     if binding.possible_states <= min(TRIAL_STATES, most):
-        return piece.reduced.unlumped().chain.space
+        return module_solver.reduced.unlumped().chain.space
     try:
         return compile_space(binding, affordable_states(binding, most) if is_thorough else min(TRIAL_STATES, most))
     except LimitError:

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from reldsl.analysis.backends.modular.module_solver import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.network import Network, Reading
-from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.timeline import Timeline
 from reldsl.analysis.questions import Question
 from reldsl.compiler.floats.intervals import largest_size
 from reldsl.compiler.structure.circuit import Gate, Leaf, circuit_of
-from reldsl.compiler.structure.dependencies import Module, Partition
+from reldsl.compiler.structure.dependencies import Module, ModuleEvents, Partition
 from reldsl.errors import Declined, Inapplicable, Span
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import FLOW, ONE, PARAMETER, STATE, ZERO, Expr, const, make, node, walk
@@ -70,10 +70,11 @@ class Expectation:
                 yield from ((weight, None, term) for weight, term in _linear_terms(factor))
             elif flow.op == "event":
                 names: dict[Module, list[str]] = {}
-                for name in flow.value:
+                for name in flow.event_names:
                     for module in {partition.of_line[line] for line in self._dependencies.by_event.get(name, ())}:
                         names.setdefault(module, []).append(name)
-                yield from ((1.0, node("event", value=(module, *own)), factor) for module, own in names.items())
+                for module, own in names.items():
+                    yield 1.0, node("event", value=ModuleEvents(module, tuple(own))), factor
             else:
                 yield 1.0, flow, factor
 
@@ -100,14 +101,14 @@ class Expectation:
                     (weight * as_float(self._dependencies.binding.number(factor)), Curve(length, 1e-16 * length))
                 )
             elif len(owners) == 1:
-                piece, local = self._modules.local(owners.pop(), replace(question, reward=reward))
-                own.setdefault(piece, Counter())[local, weight] += 1
+                module_solver, local = self._modules.local(owners.pop(), replace(question, reward=reward))
+                own.setdefault(module_solver, Counter())[local, weight] += 1
             else:
                 parts.append((weight, self._across(question, flow, factor, partition, moments, span)))
-        for piece, counts in own.items():
+        for module_solver, counts in own.items():
             for local, _ in counts:
-                require_own_steps(piece, local, span)
-            answers = piece.answers([local for local, _ in counts], moments, span)
+                require_own_steps(module_solver, local, span)
+            answers = module_solver.answers([local for local, _ in counts], moments, span)
             parts += [(weight * count, answer) for ((_, weight), count), answer in zip(counts.items(), answers)]
         return weighted_sum(parts)
 
@@ -174,10 +175,10 @@ class Expectation:
 _AT_ONE_INSTANT = "a flow counts steps that several modules may take at one instant"
 
 
-def require_own_steps(piece: ModuleSolver, question: Question, span: Span) -> None:
+def require_own_steps(module_solver: ModuleSolver, question: Question, span: Span) -> None:
     """A flow whose conditions overlap also counts steps that change neither, and so those of other modules."""
     for flow in (part for part in walk(question.reward) if part.op == "flow"):
-        space = piece.reduced.listing([question.reward, question.head_start], question.stop, span).chain.space
+        space = module_solver.reduced.listing([question.reward, question.head_start], question.stop, span).chain.space
         if space.holds(make("and", *flow.args, make("not", question.stop)), span).any():
             raise EveryStep
 
@@ -189,7 +190,9 @@ def _has_rate(reading: Reading, question: Question) -> np.ndarray:
 
 
 def _may_round(expression: Expr) -> bool:
-    return any(not isinstance(part.value, int) if part.is_const else part.op not in _WHOLE for part in walk(expression))
+    return any(
+        not isinstance(part.number, int) if part.is_const else part.op not in _WHOLE for part in walk(expression)
+    )
 
 
 _WHOLE = frozenset("var in event and or not add neg mul min max if == != < <= > >=".split())
@@ -204,8 +207,8 @@ def _linear_terms(reward: Expr) -> Iterator[tuple[float, Expr]]:
         if args and part.op in ("add", "neg"):
             stack += [(-weight if part.op == "neg" else weight, term) for term in args]
         elif len(args) == 2 and part.op == "mul" and args[0].is_const:
-            stack.append((weight * as_float(args[0].value), args[1]))
-        elif args and part.op == "div" and args[1].is_const and args[1].value:
-            stack.append((weight / as_float(args[1].value), args[0]))
+            stack.append((weight * as_float(args[0].number), args[1]))
+        elif args and part.op == "div" and args[1].is_const and args[1].number:
+            stack.append((weight / as_float(args[1].number), args[0]))
         else:
             yield weight, part

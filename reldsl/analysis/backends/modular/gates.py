@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reldsl.compiler.floats import vectorized
-from reldsl.compiler.structure.circuit import Cuts, compared_sums
+from reldsl.compiler.structure.circuit import Cuts, GateInput, compared_sums
 from reldsl.language.expressions.expr import Expr, walk
 from reldsl.solvers.decisions.diagram import Diagram
 from reldsl.solvers.decisions.folds import OPERATORS, fold_diagram, table_diagram
@@ -54,7 +54,7 @@ def evaluated(template: Expr, tables: Sequence[np.ndarray], rows: Sequence[np.nd
     def column(part: Expr) -> np.ndarray | None:
         if part.op != "input":
             return None
-        position, atom = part.value
+        position, atom = part.payload(GateInput)
         return tables[position][rows[position] if rows else slice(None), atom]
 
     return vectorized.evaluate(template, column)
@@ -66,7 +66,7 @@ def _separate_terms(template: Expr, tables: Sequence[np.ndarray]) -> list[np.nda
         return None
     terms: dict[int, np.ndarray] = {}
     for term in sorted(template.args, key=lambda term: term.is_const):
-        read = {part.value[0] for part in walk(term) if part.op == "input"} or {0}
+        read = {part.payload(GateInput).position for part in walk(term) if part.op == "input"} or {0}
         if len(read) > 1 or not np.isfinite(values := evaluated(term, tables)).all():
             return None
         position = read.pop()

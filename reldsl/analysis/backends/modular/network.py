@@ -15,7 +15,7 @@ import numpy as np
 
 from reldsl.analysis.backends.likeliest import BEYOND
 from reldsl.analysis.backends.modular.gates import Logic, logic_of
-from reldsl.analysis.backends.modular.pieces import Modules, Reading
+from reldsl.analysis.backends.modular.module_solver import Modules, Reading
 from reldsl.compiler.structure.circuit import Gate, Leaf
 from reldsl.errors import Inapplicable, Span
 from reldsl.language.graph import ModelGraph
@@ -61,8 +61,8 @@ class Network:
         self._graph = modules.dependencies.graph
         for signal in signals:
             if isinstance(signal, Leaf):
-                piece, submodel = modules.place(signal.module)
-                reading = self.law[signal] = piece.reading(tuple(map(submodel.local, signal.atoms)), span)
+                module_solver, submodel = modules.place(signal.module)
+                reading = self.law[signal] = module_solver.reading(tuple(map(submodel.local, signal.atoms)), span)
                 self.readings[reading] += 1
             else:
                 self.law[signal] = self._junction(signal)
@@ -82,7 +82,7 @@ class Network:
         return self._junctions[gate.template, gate.cuts, inputs]
 
     def _expected(self, reading: Reading, rewards: list[Reward], moments: Moments | None) -> np.ndarray:
-        found = reading.piece.expected(reading.chain, rewards, moments)
+        found = reading.module_solver.expected(reading.chain, rewards, moments)
         self.method = join_methods(self.method, reading.chain.reduction, found.method)
         values = np.maximum(found.values, 0)
         return np.stack([values, values + found.errors], axis=-1)

@@ -16,7 +16,7 @@ import numpy as np
 
 from reldsl import limits
 from reldsl.compiler.floats import vectorized
-from reldsl.compiler.structure.circuit import ASSOCIATIVE, Cuts, compared_sums
+from reldsl.compiler.structure.circuit import ASSOCIATIVE, Cuts, GateInput, compared_sums
 from reldsl.errors import Declined, Inapplicable
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import Expr, fold, node, walk
@@ -65,7 +65,7 @@ def _orders(template: Expr) -> list[list[int]]:
             if (part := stack.pop()) not in visited:
                 visited[part] = None
                 stack += sorted(map(_bare, part.args), key=key)[::-1]
-        orders.append(tuple(part.value[0] for part in visited if part.op == "input"))
+        orders.append(tuple(part.payload(GateInput).position for part in visited if part.op == "input"))
     return [list(dict.fromkeys(order)) for order in dict.fromkeys(orders)]
 
 
@@ -108,9 +108,9 @@ class _Translation:
         self.steps += 1
         self._top[part] = min((self._top[argument] for argument in part.args), default=len(self._level))
         if part.is_const:
-            return {as_float(part.value): builder.true}
+            return {as_float(part.number): builder.true}
         if part.op == "input":
-            position, atom = part.value
+            position, atom = part.payload(GateInput)
             column = self._tables[position][:, atom]
             self._top[part] = self._level[position]
             return self._cases(

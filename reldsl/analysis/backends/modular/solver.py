@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from reldsl.analysis.backends.modular.expectation import EveryStep, Expectation, require_own_steps
-from reldsl.analysis.backends.modular.pieces import Modules
+from reldsl.analysis.backends.modular.module_solver import Modules
 from reldsl.analysis.backends.modular.survival import Survival
 from reldsl.analysis.questions import Question
 from reldsl.compiler.structure.dependencies import Module
@@ -60,8 +60,8 @@ class ModularBackend:
             found = self._answer(modules, question, moments, span)
         except EveryStep:
             modules = self._dependencies.partition().modules
-            piece, local = self.modules.local(Module.joined(modules), question)
-            found = piece.answers([local], moments, span)[0]
+            module_solver, local = self.modules.local(Module.joined(modules), question)
+            found = module_solver.answers([local], moments, span)[0]
         if sum(len(module.lines) for module in modules) < len(self._dependencies.rules):
             found = replace(found, method=join_methods(_LEFT_OUT, found.method))
         return found
@@ -72,9 +72,9 @@ class ModularBackend:
         with suppress(Inapplicable):  # the modules together may do better
             if len(modules) > 1 and (found := self._apart(question, moments, span)):
                 return found
-        piece, local = self.modules.local(Module.joined(modules), question)
-        require_own_steps(piece, local, span)
-        return piece.answers([local], moments, span)[0]
+        module_solver, local = self.modules.local(Module.joined(modules), question)
+        require_own_steps(module_solver, local, span)
+        return module_solver.answers([local], moments, span)[0]
 
     def _apart(self, question: Question, moments: Moments | None, span: Span) -> Curve | None:
         if _is_unstopped(question):
@@ -92,7 +92,7 @@ class ModularBackend:
             return None
         if has_reached or question.is_probability:
             return survival.chance(has_reached, moments)
-        return weighted_sum([(as_float(reward.value), survival.mean())] if reward is not ZERO else [])
+        return weighted_sum([(as_float(reward.number), survival.mean())] if reward is not ZERO else [])
 
     def _is_share(self, reward: Expr) -> bool:
         return self._dependencies.binding.is_share(reward)

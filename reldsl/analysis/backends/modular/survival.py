@@ -16,8 +16,8 @@ import numpy as np
 from reldsl.analysis.backends.chain import Chain
 from reldsl.analysis.backends.modular.expectation import Expectation
 from reldsl.analysis.backends.modular.mean_life import mean_life
+from reldsl.analysis.backends.modular.module_solver import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.network import Network
-from reldsl.analysis.backends.modular.pieces import Modules, ModuleSolver
 from reldsl.analysis.backends.modular.timeline import Timeline
 from reldsl.analysis.questions import Question
 from reldsl.compiler.structure.dependencies import Module, Partition
@@ -39,7 +39,7 @@ class _Group(Protocol):
 
 @dataclass(frozen=True)
 class _Joined:
-    piece: ModuleSolver
+    module_solver: ModuleSolver
     goal: Expr
     span: Span
 
@@ -50,10 +50,10 @@ class _Joined:
             )
         else:
             question = Question("at" if moments else "steady", ONE, self.goal, ZERO, True)
-        return self.piece.answers([question], moments, self.span, floor)[0]
+        return self.module_solver.answers([question], moments, self.span, floor)[0]
 
     def chains(self) -> list[tuple[Chain, int]]:
-        return [(self.piece.reduced.listing([], self.goal, self.span).chain, 1)]
+        return [(self.module_solver.reduced.listing([], self.goal, self.span).chain, 1)]
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,11 @@ class Survival:
         self._groups: Counter[_Group] = Counter()
         alike: dict[tuple[ModuleSolver, Expr], _Group] = {}
         for goal, members in in_series(stop, partition.owner):
-            piece, submodel = modules.place(Module.joined(members))
-            joined = _Joined(piece, submodel.local(goal), span)
-            if (piece, joined.goal) not in alike:
-                alike[piece, joined.goal] = (len(members) > 1 and self._absorbed(goal, partition)) or joined
-            self._groups[alike[piece, joined.goal]] += 1
+            module_solver, submodel = modules.place(Module.joined(members))
+            joined = _Joined(module_solver, submodel.local(goal), span)
+            if (module_solver, joined.goal) not in alike:
+                alike[module_solver, joined.goal] = (len(members) > 1 and self._absorbed(goal, partition)) or joined
+            self._groups[alike[module_solver, joined.goal]] += 1
 
     @property
     def is_one_chain(self) -> bool:

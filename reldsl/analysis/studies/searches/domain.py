@@ -52,4 +52,4 @@ def _bounds_a_count(graph: ModelGraph, measures: Sequence[Expr], name: str) -> b
 def _is_count(part: Expr) -> bool:
     if part.op in ("add", "neg"):
         return all(map(_is_count, part.args))
-    return part.op in _WHOLE_OPS or (part.is_const and is_whole(part.value))
+    return part.op in _WHOLE_OPS or (part.is_const and is_whole(part.number))

@@ -12,7 +12,7 @@ import numpy as np
 from reldsl.analysis.studies.grid import Axis, Grid, with_calendar_corners
 from reldsl.analysis.studies.searches.coincidences import Coincidences
 from reldsl.analysis.studies.searches.domain import ODD_SHARE, Domain, domain_of
-from reldsl.analysis.studies.sweep import Study, SweptPoints, gathered, solve_piece, sweep
+from reldsl.analysis.studies.sweep import Study, SweptPoints, gathered, sweep, sweep_points
 from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, RelError, combined
 from reldsl.language.graph import Measure, ModelGraph
@@ -58,14 +58,14 @@ class Search:
 
     def _is_defined(self, value: float) -> bool:
         try:
-            return not np.isnan(self._piece(value).values).any()
+            return not np.isnan(self._swept_at(value).values).any()
         except RelError:
             return False
 
     def at(self, value: float) -> np.ndarray:
         """One number for each measure."""
         if value not in self.tried:
-            self.tried[value] = self._checked(self._piece(value))[:, 0]
+            self.tried[value] = self._checked(self._swept_at(value))[:, 0]
         return self.tried[value]
 
     def beside(self, value: float) -> list[float]:
@@ -118,21 +118,21 @@ class Search:
             if high - low <= (2 if is_whole else 4 * accuracy + 1e-7 * abs(best)):
                 break
 
-    def _piece(self, value: float) -> SweptPoints:
-        return solve_piece((self._study, {self._name: np.array([float(value)])}))
+    def _swept_at(self, value: float) -> SweptPoints:
+        return sweep_points((self._study, {self._name: np.array([float(value)])}))
 
     def _solved(self, values: Iterable[float]) -> dict[float, np.ndarray]:
         axis = Axis(self._name, np.unique(list(values)))
         found = self._checked(gathered(list(sweep(self._study, Grid([axis]), self._run_all))))
         return dict(zip(axis.values.tolist(), found.T))
 
-    def _checked(self, piece: SweptPoints) -> np.ndarray:
-        if piece.failures:
+    def _checked(self, swept: SweptPoints) -> np.ndarray:
+        if swept.failures:
             raise combined(
-                [found for found in piece.diagnostics() if found.severity == "error"][:1] or piece.diagnostics()
+                [found for found in swept.diagnostics() if found.severity == "error"][:1] or swept.diagnostics()
             )
-        self.warnings += piece.diagnostics()[: max(0, 3 - len(self.warnings))]
-        return piece.values
+        self.warnings += swept.diagnostics()[: max(0, 3 - len(self.warnings))]
+        return swept.values
 
 
 def _near_ends(scan: list[float]) -> list[float]:

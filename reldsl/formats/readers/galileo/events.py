@@ -45,7 +45,7 @@ def value_of(element: GalileoElement, key: str, logic: GateConditions) -> Expr:
 
 
 def _is(value: Expr, number: float) -> bool:
-    return bool(re.fullmatch(_NUMBER, value.value)) and float(value.value) == number
+    return bool(re.fullmatch(_NUMBER, value.name)) and float(value.name) == number
 
 
 def part_of(event: GalileoElement, logic: GateConditions, imported_text: ImportedText) -> str:

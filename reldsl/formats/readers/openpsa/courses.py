@@ -25,7 +25,7 @@ class _NotSmooth(Exception):
 
 
 def at_time(formula: Expr, time: Expr) -> Expr:
-    return fold(formula, lambda part, args: time if part is MISSION_TIME else node(part.op, tuple(args), part.value))
+    return fold(formula, lambda part, args: time if part is MISSION_TIME else part.with_args(args))
 
 
 def exponential_of(formula: Expr) -> EventLife | None:

@@ -92,7 +92,7 @@ def process_of(tag: str, operands: list[Expr]) -> EventLife | None:
     *args, time = operands
     if not (pace := pace_of(time)) or any(map(depends_on_time, args)):
         return None
-    is_zero = [each.op == "free" and not each.value.strip("0.") for each in args]
+    is_zero = [each.op == "free" and not each.name.strip("0.") for each in args]
     powers = POWERS[tag, len(operands)]
     args = [
         over(each, pace) if power > 0 else times(each, pace) if power else each for each, power in zip(args, powers)

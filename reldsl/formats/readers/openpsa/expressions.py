@@ -195,9 +195,9 @@ class Expressions:
 
 def _error_factor(factor: Expr, level: Expr, deviate: XmlElement) -> Expr:
     """At the level of 95%."""
-    if level.op != "free" or not _NUMBER.fullmatch(level.value) or not 0.5 < float(level.value) < 1:
+    if level.op != "free" or not _NUMBER.fullmatch(level.name) or not 0.5 < float(level.name) < 1:
         raise RelError("the level of a lognormal deviate must be a plain number between 0.5 and 1", deviate.span)
-    power = NormalDist().inv_cdf(0.95) / NormalDist().inv_cdf(float(level.value))
+    power = NormalDist().inv_cdf(0.95) / NormalDist().inv_cdf(float(level.name))
     return factor if power == 1 else called("pow", factor, number(power))
 
 
@@ -211,7 +211,7 @@ def _failed_by(exponent: Expr) -> Expr:
 
 
 def _is_count(value: Expr) -> bool:
-    return value.op == "free" and value.value.isdecimal()
+    return value.op == "free" and value.name.isdecimal()
 
 
 def _remainder(top: Expr, bottom: Expr) -> Expr:
@@ -255,9 +255,9 @@ def _applied(element: XmlElement, args: list[Expr]) -> Expr:
             raise without_formula(element)
     if tag in _COMPARISONS:
         return node(_COMPARISONS[tag], tuple(args))
-    if tag in _TRIGONOMETRY and first.op == "free" and _NUMBER.fullmatch(first.value):
+    if tag in _TRIGONOMETRY and first.op == "free" and _NUMBER.fullmatch(first.name):
         try:
-            value = getattr(math, tag)(float(first.value))
+            value = getattr(math, tag)(float(first.name))
         except (ValueError, OverflowError):
             raise RelError(f"`{tag}` has no value here", element.span) from None
         return number(value) if value >= 0 else node("neg", (number(-value),))
@@ -297,6 +297,6 @@ def _tested_and_repaired(fail: Expr, repair: Expr, interval: Expr, first: Expr, 
 
 def _if_equal(left: Expr, right: Expr, then: Expr, otherwise: Expr) -> Expr:
     """Decided at once for plain numbers, which keeps the text short."""
-    if all(side.op == "free" and _NUMBER.fullmatch(side.value) for side in (left, right)):
-        return then if float(left.value) == float(right.value) else otherwise
+    if all(side.op == "free" and _NUMBER.fullmatch(side.name) for side in (left, right)):
+        return then if float(left.name) == float(right.name) else otherwise
     return node("if", (node("==", (left, right)), then, otherwise))

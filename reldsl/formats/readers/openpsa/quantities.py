@@ -27,7 +27,7 @@ from reldsl.formats.readers.openpsa.expressions import (
     without_formula,
 )
 from reldsl.formats.readers.openpsa.units import POWERS, Unit
-from reldsl.language.expressions.expr import Expr, fold, free, node, walk
+from reldsl.language.expressions.expr import Expr, fold, free, walk
 
 DEFAULT_MISSION = 8760
 _UNBOUNDED = ("lognormal-deviate", "gamma-deviate", "normal-deviate")
@@ -73,7 +73,7 @@ class Quantities:
             self._imported_text.warn(message, span, hint)
 
     def _expanded(self, value: Expr) -> Expr:
-        return fold(value, lambda part, args: node(part.op, tuple(args), part.value), self._in_time.get)
+        return fold(value, Expr.with_args, self._in_time.get)
 
     def changes(self, value: Expr) -> bool:
         return depends_on_time(self._expanded(value))

@@ -25,7 +25,7 @@ from reldsl.formats.readers.prism.syntax import (
 )
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_decimal, as_float, show, tidy
 from reldsl.language.expressions.constants import number_of
-from reldsl.language.expressions.expr import Expr, const, fold, free, node
+from reldsl.language.expressions.expr import Expr, const, fold, free
 
 _DECISIONS = ("floor", "ceil", *COMPARISONS)
 _OPEN = free("open")  # stands for all that has no fixed value
@@ -83,14 +83,14 @@ class _Constants:
 
     def _visit(self, part: Expr, args: list[Expr]) -> Expr:
         if part.op == "free":
-            return self._values.get(part.value) or _number(part.value)
+            return self._values.get(part.name) or _number(part.name)
         if _OPEN in args:
             return _OPEN
         args = list(map(self._decided, args))
         if part.op == "mod":  # of whole numbers, which doubles do not round
             top, bottom = map(number_of, args)
             return const(top % bottom) if bottom else _OPEN
-        return node(part.op, tuple(args), part.value)
+        return part.with_args(args)
 
     def _decided(self, part: Expr) -> Expr:
         """With its exact value if it is a decision, so that only the cause of a difference is warned of."""

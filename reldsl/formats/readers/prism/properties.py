@@ -86,7 +86,7 @@ class PropertyReader:
                         beside=comments.beside(block.span),
                     )
             is_constant = (
-                len(terms[0]) == 1 and not terms[1] and terms[0][0].op == "free" and terms[0][0].value[0] in "123456789"
+                len(terms[0]) == 1 and not terms[1] and terms[0][0].op == "free" and terms[0][0].name[0] in "123456789"
             )
             self._rewards[name] = self._rewards[number] = _Reward(
                 total(names), names[0] if terms[0] else _ZERO, is_constant

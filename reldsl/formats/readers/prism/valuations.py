@@ -37,7 +37,7 @@ class Valuations:
         """Without formulas, labels, and the constants that have a value."""
 
         def rebuilt(part: Expr, args: list[Expr]) -> Expr:
-            return make(part.op, *args) if part.op in ("and", "or", "not") else node(part.op, tuple(args), part.value)
+            return make(part.op, *args) if part.op in ("and", "or", "not") else part.with_args(args)
 
         return fold(expression, rebuilt, self._definitions.get)
 

@@ -79,7 +79,7 @@ class Doubles:
                 return name
             return None
 
-        return fold(expression, lambda part, args: node(part.op, tuple(args), part.value), leaf)
+        return fold(expression, Expr.with_args, leaf)
 
     def _value(self, shape: Expr, columns: dict[Expr, np.ndarray]) -> np.ndarray:
         return vectorized.evaluate(shape, lambda part: columns.get(part, self._parameters.get(part)))

@@ -46,7 +46,7 @@ class Reached:
         if self._checked:
             return set(self._checked.dormant[1].tolist())
         weights = (self._binding.bind(rule.weight) for rule in self._binding.graph.rules)
-        return {number for number, weight in enumerate(weights) if weight.uses & STATE or not weight.value}
+        return {number for number, weight in enumerate(weights) if weight.uses & STATE or not weight.number}
 
     def range_of(self, slot: int) -> tuple[int, int] | None:
         if not self._space:

@@ -88,7 +88,7 @@ class RewardItems:
 
     def _earnings(self, reward: Expr) -> Iterator[_Earning]:
         for flow, factor in (split_flows(reward) or {}).items():
-            if flow is None and not (factor.is_const and not factor.value):
+            if flow is None and not (factor.is_const and not factor.number):
                 yield _Earning(TRUE, (), factor)
             for rule in self._rules if flow else []:
                 if flow and (where := self._guard(rule, counts := _counts(flow, rule))) is not FALSE:
@@ -121,7 +121,7 @@ def _addends(part: Expr, is_negated: bool = False) -> Iterator[tuple[bool, Expr]
             yield from _addends(addend, is_negated ^ (part.op == "neg"))
         return
     factors = part.args if part.op == "mul" else (part,)
-    signs = [factor.op == "neg" or (factor.is_const and factor.value < 0) for factor in factors]
+    signs = [factor.op == "neg" or (factor.is_const and factor.number < 0) for factor in factors]
     bare = (make("neg", factor) if has_sign else factor for factor, has_sign in zip(factors, signs))
     yield is_negated ^ (sum(signs) % 2 == 1), make("mul", *bare)
 
@@ -132,6 +132,6 @@ def _counts(flow: Expr, rule: Rule) -> Expr:
         return const(int(event_counts(flow, [rule])[0] > 0))
     new = dict(rule.assignments)
     after = substitute(
-        in_named_state(flow.args[1], rule.target), lambda p: new.get(p.value[0], p) if p.op == "var" else None, STATE
+        in_named_state(flow.args[1], rule.target), lambda p: new.get(p.slot, p) if p.op == "var" else None, STATE
     )
     return make("and", in_named_state(flow.args[0], rule.source), after)

@@ -24,7 +24,7 @@ def start_of(binding: Binding) -> Start:
     """For a model without passing states. Each `initial` line then sets one register, whatever the others do."""
     lines: dict[tuple[Line, int], dict[int, Expr]] = {}
     for rule in binding.graph.start_rules:
-        register, value = next(((1 + slot, int(new.value)) for slot, new in rule.assignments), (0, rule.target))
+        register, value = next(((1 + slot, int(new.number)) for slot, new in rule.assignments), (0, rule.target))
         shares = lines.setdefault((rule.line, register), {})
         shares[value] = make("add", shares[value], rule.weight) if value in shares else rule.weight
     start = Start(list(binding.origin), {}, [])

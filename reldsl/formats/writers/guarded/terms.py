@@ -183,18 +183,18 @@ class Translator:
 
     def _as_written(self, part: Expr, args: list[Term]) -> Term:
         match part.op:
-            case "const" if math.isfinite(as_float(part.value)):
-                return literal(part.value)
-            case "const" if not math.isnan(as_float(part.value)):
-                return literal(math.copysign(_INFINITE, as_float(part.value)))
+            case "const" if math.isfinite(as_float(part.number)):
+                return literal(part.number)
+            case "const" if not math.isnan(as_float(part.number)):
+                return literal(math.copysign(_INFINITE, as_float(part.number)))
             case "const":  # an index out of range, on a side that is not taken
                 return literal(0)
             case "param" | "free":
-                return self._symbols[part.value]
+                return self._symbols[part.name]
             case "var" | "label":
-                return self._symbols[part.value[1]]
+                return self._symbols[part.name]
             case "in":
-                return junction("or", *map(self._within, _runs(sorted(part.value))))
+                return junction("or", *map(self._within, _runs(sorted(part.states))))
             case "div" if self._is_infinite(part.args[1]):
                 self.built_in.update(parameters_in(part.args[1]))
                 return literal(0)
@@ -263,8 +263,8 @@ class Translator:
                 return arithmetic("max", first, arithmetic("-", literal(0), first))
             case "floor" | "ceil":
                 return _wide_rounding(part.op, first) if self._is_wide(part) else Term(part.op, INT, (first,))
-            case "binomial" if not part.args[1].uses & (STATE | PARAMETER) and 0 <= part.args[1].value <= 30:
-                factors = [arithmetic("-", first, literal(k)) if k else first for k in range(int(part.args[1].value))]
+            case "binomial" if not part.args[1].uses & (STATE | PARAMETER) and 0 <= part.args[1].number <= 30:
+                factors = [arithmetic("-", first, literal(k)) if k else first for k in range(int(part.args[1].number))]
                 return arithmetic("/", arithmetic("*", literal(1.0), *factors), literal(math.factorial(len(factors))))
         if part.uses & STATE or self._binding.is_symbolic(part) or not self._binding.bind(part).is_const:
             raise NotImplementedError(f"`{part.op}` of values that are not fixed")

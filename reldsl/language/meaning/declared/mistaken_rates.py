@@ -55,7 +55,7 @@ def _given(env: Resolver, body: Body, formal: str) -> _Given | None:
     if value.expr.uses & VARYING or not env.has_value(value.expr):
         return None
     number, has_unit = as_float(env.evaluate(value.expr)), value.dimension.written
-    parameter = env.parameters[value.expr.value] if value.expr.op == "param" else None
+    parameter = env.parameters[value.expr.name] if value.expr.op == "param" else None
     is_bare = bool(parameter and not parameter.is_set and not parameter.is_derived and not has_unit)
     is_bare &= isinstance(argument.node, NumberLiteral | Reference)
     return _Given(formal, argument.node, number, has_unit, is_bare) if 0 < number < math.inf else None

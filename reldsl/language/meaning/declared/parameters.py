@@ -129,5 +129,5 @@ def _warn_of_lost_unit(env: Resolver, name: str, value: Value, own: Value, span:
         return
     usual = arithmetic.as_float(env.evaluate(own.expr)) if not own.expr.uses & VARYING else 0
     scale = units.scale(own.dimension.power, env.declared.unit, own.dimension.unit)
-    for slip in units.slips(f"`{name}={{}}`", value.expr.value, own.dimension.power, env.declared.unit, scale, usual):
+    for slip in units.slips(f"`{name}={{}}`", value.expr.number, own.dimension.power, env.declared.unit, scale, usual):
         env.slips.setdefault(span, slip)

@@ -26,7 +26,8 @@ def declared_variable(env: Resolver, body: Body, declaration: VarDeclaration) ->
     elif isinstance(domain, LabelSet):
         if any(body.declared.kinds.get(label.text) != "label" for label in domain.labels):
             raise AlreadyReported
-        labels = dict(env.label(label.text).expr.value for label in domain.labels)
+        values = [env.label(label.text).expr for label in domain.labels]
+        labels = {value.code: value.name for value in values}
         kind, low, high = frozenset(labels.values()), const(min(labels)), const(max(labels))
         example = domain.labels[0].span.text
     if first_node is None:

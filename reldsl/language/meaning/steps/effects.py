@@ -36,7 +36,7 @@ def branches_of(env: Resolver, branch: BranchClause, scope: Scope, count: int) -
             elif own_states:
                 raise RelError("a step has one target state", effect.span, "for a choice, write `B @ p | C @ 1-p`")
             else:
-                own_states = [(holds, min(state.expr.value)) for holds, state in targets]
+                own_states = [(holds, min(state.expr.states)) for holds, state in targets]
     return [
         Branch(make("mul", probability, holds), target, tuple(assignments.items()), tuple(resets))
         for holds, target in own_states or [(ONE, None)]
@@ -45,7 +45,7 @@ def branches_of(env: Resolver, branch: BranchClause, scope: Scope, count: int) -
 
 def going_to(state: Value, probability: Expr = ONE) -> Branch:
     if state.expr.op == "in":
-        return Branch(probability, min(state.expr.value))
+        return Branch(probability, min(state.expr.states))
     variable, number = state.expr.args
     return Branch(probability, None, ((variable, number),))
 
@@ -109,7 +109,7 @@ def _assign(env: Resolver, effect: Assignment, scope: Scope, assignments: dict[E
     if not changes:
         return
     value = env.beside(changes[0][1], body, scope)
-    check_assignment(changes[0][1].expr.value[1], changes[0][1].kind, value, body)
+    check_assignment(changes[0][1].expr.name, changes[0][1].kind, value, body)
 
     def new(old: Expr) -> Expr:
         if sign.text == "=":
@@ -125,7 +125,7 @@ def _set(changes: list[tuple[Expr, ...]], assignments: dict[Expr, Expr], effect:
     for holds, old, new in changes:
         if old in assignments:
             if holds is ONE and assignments[old].op != "if":
-                message = f"this step sets `{old.value[1]}` twice" if old.value[1] else "a step has one target state"
+                message = f"this step sets `{old.name}` twice" if old.name else "a step has one target state"
                 raise RelError(message, effect.span, "keep one of the two")
             new = make("if", make("==", assignments[old], old), new, UNDEFINED)
         assignments[old] = make("if", holds, new, make("if", in_range, assignments.get(old, old), UNDEFINED))

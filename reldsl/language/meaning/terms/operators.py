@@ -93,7 +93,7 @@ class Operators(Resolver):
         then, otherwise = node.then, node.otherwise
         condition = self.decided(self.condition(node.test, scope))
         if condition.is_const and condition is not UNDEFINED:
-            return self.value(then if condition.value else otherwise, scope)
+            return self.value(then if condition.number else otherwise, scope)
         sides = [self.value(then, scope), self.value(otherwise, scope)]
         return Value(make("if", condition, *(side.expr for side in sides)), *self.common(sides, node))
 
@@ -192,8 +192,8 @@ class Operators(Resolver):
         self._refuse_scaled(node.exponent, "^")
         exponent = self.quantity(node.exponent, scope, units.PURE, "an exponent", FLOW)
         result = make("pow", base.expr, exponent)
-        if result.is_const and base.expr is not ZERO and math.isinf(arithmetic.as_float(result.value)):
+        if result.is_const and base.expr is not ZERO and math.isinf(arithmetic.as_float(result.number)):
             raise RelError(f"{shorten(node)} is too large: past the limit of 1e308", node.span)
-        if exponent.is_const and not isinstance(exponent.value, float):
-            return Value(result, NUMBER, base.dimension.to_the(exponent.value))
+        if exponent.is_const and not isinstance(exponent.number, float):
+            return Value(result, NUMBER, base.dimension.to_the(exponent.number))
         return Value(result, NUMBER, units.NUMBER if base.dimension == units.NUMBER else units.PLAIN)

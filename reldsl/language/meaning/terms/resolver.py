@@ -157,7 +157,7 @@ class Resolver(Context, ABC):
             is_plain = not value.dimension.written and value.kind == NUMBER and value.expr.op in ("const", "param")
             if written and is_plain and self.has_value(value.expr):
                 meant = units.scale(written.power, self.declared.unit, written.unit)
-                subject = "the plain `{}`" if value.expr.is_const else f"`{value.expr.value} = {{}}`"
+                subject = "the plain `{}`" if value.expr.is_const else f"`{value.expr.name} = {{}}`"
                 number, as_read = self.evaluate(value.expr), units.scale(written.power, self.declared.unit)
                 for slip in units.slips(subject, number, written.power, self.declared.unit, meant):
                     shown = arithmetic.show(number)

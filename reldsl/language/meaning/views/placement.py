@@ -35,5 +35,5 @@ def _state(env: Environment, cell: Reference) -> int | None:
     if isinstance(family, Array) != bool(cell.indices):
         raise RelError(f"`{cell.span.text}` is not one state", cell.span, "give a family's index, and no other")
     with suppress(RelError):
-        return min(env.value(cell, scope).expr.value)
+        return min(env.value(cell, scope).expr.states)
     return None

@@ -9,7 +9,7 @@ import numpy as np
 from reldsl import limits
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError
-from reldsl.language.expressions.expr import ONE, STATE, VARIABLE, ZERO, Expr, const, free, make, node, substitute
+from reldsl.language.expressions.expr import ONE, STATE, VARIABLE, ZERO, Expr, const, free, make, substitute, var
 from reldsl.language.graph import Instant, ModelGraph, Role, Rule
 from reldsl.render.diagrams.charts.chart import Box, Chart
 from reldsl.render.diagrams.charts.labels import Labels, Move, pen_of
@@ -86,9 +86,7 @@ class PartChart:
 
     def _within(self, expression: Expr, values: Values) -> Expr:
         known = dict(zip(self._slots, map(const, values)))
-        return substitute(
-            expression, lambda part: known.get(part.value[0], part) if part.op == "var" else None, VARIABLE
-        )
+        return substitute(expression, lambda part: known.get(part.slot, part) if part.op == "var" else None, VARIABLE)
 
     def _is_possible(self, expression: Expr) -> bool:
         return self._binding.exact(expression) is not ZERO
@@ -105,7 +103,9 @@ class PartChart:
                 rule.line.span,
                 "draw the whole",
             )
-        return tuple(int(changed[slot].value) if slot in changed else value for slot, value in zip(self._slots, values))
+        return tuple(
+            int(changed[slot].number) if slot in changed else value for slot, value in zip(self._slots, values)
+        )
 
     def _firing(self, values: Values) -> list[tuple[Rule, Text | None]]:
         """Each rule that may fire, with what else it needs. A `now` line that is sure to fire ends the list."""
@@ -127,7 +127,7 @@ class PartChart:
         terms = []
         for term in condition.args if condition.op == "and" else [condition]:
             variable = (
-                self._graph.variables[term.args[0].value[0]] if term.op == "==" and term.args[0].op == "var" else None
+                self._graph.variables[term.args[0].slot] if term.op == "==" and term.args[0].op == "var" else None
             )
             if variable and variable.role is Role.PLACE:
                 crews.append(words(f"by {variable.name.partition(':')[0]}"))
@@ -146,9 +146,9 @@ class PartChart:
             if part in self._down or make("not", part) in self._down:
                 return free(f"{self._down[part]}.down" if part in self._down else f"{self._down[make('not', part)]}.up")
             if part.op == "==" and part.args[0].op == "var" and part.args[1].is_const:
-                variable = self._graph.variables[part.args[0].value[0]]
+                variable = self._graph.variables[part.args[0].slot]
                 return (
-                    free(f"{variable.name}.{variable.show(part.args[1].value)}")
+                    free(f"{variable.name}.{variable.show(part.args[1].number)}")
                     if variable.role is Role.STATE
                     else None
                 )
@@ -163,8 +163,7 @@ class PartChart:
         lines = [*((name_text(name), LARGE) for name in named), *(label(counts) if counts else ())]
         if odds:
             tests = (
-                make("==", node("var", value=(slot, v.name)), const(value))
-                for slot, v, value in zip(self._slots, variables, values)
+                make("==", var(slot, v.name), const(value)) for slot, v, value in zip(self._slots, variables, values)
             )
             lines.append((name_text("p") + " = " + rounded(odds.of(make("and", *tests))), SMALL))
         kind = "state"

@@ -54,7 +54,7 @@ class Captions:
         return [("", note) for note in notes]
 
     def parts_read(self, block: Block) -> list[str]:
-        slots = (part.value[0] for part in walk(block.holds) if part.op == "var")
+        slots = (part.slot for part in walk(block.holds) if part.op == "var")
         return list(dict.fromkeys(filter(None, (self.graph.variables[slot].part for slot in slots))))
 
     def has_block_form(self, root: Block) -> bool:

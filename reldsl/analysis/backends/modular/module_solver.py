@@ -60,8 +60,8 @@ class ModuleSolver:
 class Reading:
     """The outcomes of a module: the combinations of values that these atoms take. An event has the value 1."""
 
-    def __init__(self, piece: ModuleSolver, listing: Listing, atoms: tuple[Expr, ...]) -> None:
-        self.piece, self.listing, self.chain = piece, listing, listing.chain
+    def __init__(self, module_solver: ModuleSolver, listing: Listing, atoms: tuple[Expr, ...]) -> None:
+        self.module_solver, self.listing, self.chain = module_solver, listing, listing.chain
         self.atoms = atoms
         self.event = next((atom for atom in atoms if atom.op == "event"), None)
         space = self.chain.space
@@ -92,9 +92,9 @@ class Reading:
 
 class Modules:
     def __init__(
-        self, dependencies: Dependencies, make_piece: Callable[[ModelGraph], ModuleSolver], tolerance: float
+        self, dependencies: Dependencies, make_solver: Callable[[ModelGraph], ModuleSolver], tolerance: float
     ) -> None:
-        self.dependencies, self._make_piece, self.tolerance = dependencies, make_piece, tolerance
+        self.dependencies, self._make_solver, self.tolerance = dependencies, make_solver, tolerance
         self._by_shape: dict[Hashable, ModuleSolver] = {}
         self._placed: dict[Hashable, tuple[ModuleSolver, Submodel]] = {}
 
@@ -102,12 +102,12 @@ class Modules:
         key = module.registers, module.lines
         if key not in self._placed:
             submodel = Submodel(self.dependencies, module)
-            piece = self._by_shape.get(submodel.shape)
-            if piece is None:
-                piece = self._by_shape[submodel.shape] = self._make_piece(submodel.graph())
-            self._placed[key] = piece, submodel
+            module_solver = self._by_shape.get(submodel.shape)
+            if module_solver is None:
+                module_solver = self._by_shape[submodel.shape] = self._make_solver(submodel.graph())
+            self._placed[key] = module_solver, submodel
         return self._placed[key]
 
     def local(self, module: Module, question: Question) -> tuple[ModuleSolver, Question]:
-        piece, submodel = self.place(module)
-        return piece, question.mapped(submodel.local)
+        module_solver, submodel = self.place(module)
+        return module_solver, question.mapped(submodel.local)
