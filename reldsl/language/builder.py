@@ -20,7 +20,6 @@ from reldsl.language.meaning.lines import Resolved, resolve_model
 from reldsl.language.meaning.outline import outline_of
 from reldsl.language.meaning.terms.primitives import horizons_inside
 from reldsl.language.meaning.values import NUMBER, Value, forbid
-from reldsl.language.meaning.views.logic import blocks_of
 from reldsl.language.meaning.views.placement import placement
 from reldsl.language.settings import base_name, parse_settings, unknown_parameter
 from reldsl.language.syntax.nodes import Call, Reference, TitleLine
@@ -155,6 +154,8 @@ class _MeasureResolver:
         self._told = set(env.slips)  # with the model, so not again with each measure that uses them
 
     def blocks(self, path: str | None) -> Block:
+        from reldsl.language.meaning.views.logic import blocks_of
+
         with self._lock:
             return blocks_of(self._env, (path and parse_expression(Source("<part>", path, is_argument=True))) or None)
 

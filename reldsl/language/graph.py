@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from fractions import Fraction
 from functools import cached_property
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import TYPE_CHECKING
 
 from reldsl.errors import Diagnostic, Source, Span
@@ -206,30 +206,47 @@ class Measure:
     unit: str = ""  # that a quantity in it was written in
 
 
-@dataclass(frozen=True)
+@dataclass(init=False, eq=False)
 class FlatModel:
-    """A model with each of its parts written out."""
+    """A model with each of its parts written out.
+
+    `graph` holds the named states and the rules: a node with its `state` for each of the first, and an edge with its
+    `rule` for each of the second, both keyed by their numbers. It is frozen, so the two lists are read from it once.
+    `dataclasses.replace` makes a model with another graph.
+    """
 
     states: list[State]
     variables: list[Variable]
     lines: list[Line]
-    rules: list[Rule]
+    rules: list[Rule]  # in the order of the file
     crews: list[Crew]
     requirements: list[Invariant]
 
-    @cached_property
-    def graph(self) -> nx.MultiDiGraph:
-        """A node with a `state` for each named state, and an edge with a `rule` for each rule, both by their numbers.
+    def __init__(
+        self,
+        states: Iterable[State],
+        variables: list[Variable],
+        lines: list[Line],
+        rules: Iterable[Rule],
+        crews: list[Crew],
+        requirements: list[Invariant],
+    ) -> None:
+        self.graph = _graph_of(states, rules)
+        self.states = [state for _, state in self.graph.nodes(data="state")]
+        edges = sorted(self.graph.edges(keys=True, data="rule"), key=_edge_number)
+        self.rules = [rule for _, _, _, rule in edges]
+        self.variables, self.lines, self.crews, self.requirements = variables, lines, crews, requirements
 
-        It is made when first needed, since importing networkx is a large share of the time to solve a small model.
-        """
-        import networkx as nx
 
-        graph = nx.MultiDiGraph()
-        graph.add_nodes_from((number, {"state": state}) for number, state in enumerate(self.states))
-        for number, rule in enumerate(self.rules):
-            graph.add_edge(rule.source, rule.target, number, rule=rule)
-        return nx.freeze(graph)
+def _graph_of(states: Iterable[State], rules: Iterable[Rule]) -> nx.MultiDiGraph:
+    import networkx as nx  # slow to import, and `fmt` and `--help` need no graph
+
+    graph = nx.MultiDiGraph()
+    for number, state in enumerate(states):
+        graph.add_node(number, state=state)
+    for number, rule in enumerate(rules):
+        graph.add_edge(rule.source, rule.target, number, rule=rule)
+    return nx.freeze(graph)
 
 
 @dataclass(eq=False)
@@ -376,5 +393,6 @@ class ModelGraph:
         return self.shaping(measures) | self.with_sources([*self.deciding, *stages, *conditions])
 
 
+_edge_number = itemgetter(2)
 _source = attrgetter("source")
 _STEPWISE = frozenset({*arithmetic.COMPARISONS, "and", "or", "floor", "ceil", "min", "max", "binomial"})

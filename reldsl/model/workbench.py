@@ -15,7 +15,6 @@ from reldsl.analysis import summary
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import Overview, overview
 from reldsl.analysis.policy import Policy
-from reldsl.analysis.studies.grid import one_time, time_texts
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import Diagnostic, LimitError, Source, UsageError, warning
@@ -108,7 +107,7 @@ class Workbench:
         counts_states: bool = False,
     ) -> Solved:
         """With no `texts`, the usual measures; with None, no measure. `at` has lists of times."""
-        times = time_texts(self.graph, at)
+        times = self._time_texts(at) if at else []
         asked = summary.asked_measures(self.graph, texts or [], times)
         solver = self.solver(tolerance)
         lists_states |= texts is None or not (asked or self.graph.up or summary.own_measures(self.graph, times))
@@ -158,7 +157,7 @@ class Workbench:
         if cuts > limits.LISTED_CUTS:
             raise UsageError(f"cut sets are listed up to the limit of {limits.LISTED_CUTS:,}")
         self.time("`--at`", at)
-        found = importance(self.solver(), at and time_texts(self.graph, [at])[0], cuts)
+        found = importance(self.solver(), at and self._time_texts([at])[0], cuts)
         notify(found.warnings)
         return found
 
@@ -176,7 +175,16 @@ class Workbench:
         return summary.exact_values(self.graph, measures)
 
     def time(self, what: str, text: str | None) -> float | None:
-        return None if text is None else one_time(self.graph, what, text)
+        if text is None:
+            return None
+        from reldsl.analysis.studies.grid import one_time
+
+        return one_time(self.graph, what, text)
+
+    def _time_texts(self, lists: Sequence[str]) -> list[str]:
+        from reldsl.analysis.studies.grid import time_texts
+
+        return time_texts(self.graph, lists)
 
     def draw(self, form: str, **choices: Any) -> bytes:
         """`choices` are those of the diagram's `Style`."""

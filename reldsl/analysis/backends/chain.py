@@ -21,8 +21,7 @@ from reldsl.errors import RelError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr
 from reldsl.language.graph import Calendar
 from reldsl.solvers.accuracy import NO_METHOD, Curve, Estimate, Method, join_methods
-from reldsl.solvers.calendar.process import CalendarProcess
-from reldsl.solvers.calendar.vectors import LargeCalendar
+from reldsl.solvers.calendar.schedule import Cyclic
 from reldsl.solvers.moments import Moments
 from reldsl.solvers.steps import Process, Reward
 from reldsl.solvers.threads import threads_for
@@ -50,7 +49,7 @@ class Chain:
     @cached_property
     def period(self) -> Fraction | None:
         """That of its values in the long run, where a calendar keeps them moving."""
-        if not isinstance(self.process, CalendarProcess | LargeCalendar):
+        if not isinstance(self.process, Cyclic):
             return None
         with threads_for(self.steps.size):
             return self.process.settled_period
@@ -58,7 +57,7 @@ class Chain:
     @property
     def keeps_time(self) -> bool:
         """Whether its values go on moving in the long run."""
-        is_on_calendar = isinstance(self.process, CalendarProcess | LargeCalendar)
+        is_on_calendar = isinstance(self.process, Cyclic)
         return any(each.period for each in appointments(self.space.binding)) if is_on_calendar else self.is_clockwork
 
     @property

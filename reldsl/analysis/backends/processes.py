@@ -1,6 +1,8 @@
-"""The kind of stochastic process that a model's timings make it."""
+"""The kind of stochastic process that a model's timings make it. Each kind's solver is imported when it is needed."""
 
 from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,13 +14,14 @@ from reldsl.compiler.timing.timers import appointments, delay_timers, delays, re
 from reldsl.errors import Declined, RelError, combined
 from reldsl.language.clocks import Clock
 from reldsl.language.graph import Calendar, Line, ModelGraph
-from reldsl.solvers.calendar.drift import DriftingCalendar
-from reldsl.solvers.calendar.process import DENSE_STATES, CalendarProcess
 from reldsl.solvers.calendar.schedule import NEVER, Appointment, repeats_soon
-from reldsl.solvers.calendar.vectors import LargeCalendar
 from reldsl.solvers.markov import MarkovProcess
 from reldsl.solvers.reachability import closed_classes
 from reldsl.solvers.steps import EXPONENTIAL, STOPPED, Process, Steps
+
+if TYPE_CHECKING:
+    from reldsl.solvers.calendar.process import CalendarProcess
+    from reldsl.solvers.calendar.vectors import LargeCalendar
 
 SIMULATE = "use `reldsl simulate`, which takes any model"
 
@@ -62,6 +65,10 @@ def make_process(space: StateSpace, steps: Steps, tolerance: float) -> Process:
 def _on_calendar(
     steps: Steps, timer: np.ndarray, schedule: list[Appointment], tolerance: float
 ) -> CalendarProcess | LargeCalendar:
+    from reldsl.solvers.calendar.drift import DriftingCalendar
+    from reldsl.solvers.calendar.process import DENSE_STATES, CalendarProcess
+    from reldsl.solvers.calendar.vectors import LargeCalendar
+
     if steps.size > DENSE_STATES:
         return LargeCalendar(steps, timer, schedule, tolerance)
     repeats = repeats_soon([each.period for each in schedule if each.period])

@@ -13,7 +13,7 @@ import networkx as nx
 
 from reldsl.errors import RelError, Source, UsageError
 from reldsl.formats.readers.graph_edges import EdgeTiming, EdgeWriter, GraphEdge
-from reldsl.formats.readers.state_list import _UNIT, NUMBER, Draft, Step, _names_in, _safe_name
+from reldsl.formats.readers.state_list import NUMBER, UNIT_IN_TEXT, Draft, Step, names_in, safe_name
 from reldsl.language import units
 from reldsl.language.settings import as_text
 
@@ -40,19 +40,19 @@ class GraphDraft(Draft):
 
     def _read_expression(self, text: str, what: str) -> None:
         """Refuses all but one expression, and notes its parameters and units."""
-        found = [name for name in _names_in(self._parsed(text, None, what)) if name != "time"]
+        found = [name for name in names_in(self.parsed(text, None, what)) if name != "time"]
         self.parameters |= dict.fromkeys(found)
-        self._has_units |= bool(_UNIT.search(text))
+        self.has_units |= bool(UNIT_IN_TEXT.search(text))
         if self.unit:
-            self._has_units |= any(name in units.NAMES and name not in self.definitions for name in found)
+            self.has_units |= any(name in units.NAMES and name not in self.definitions for name in found)
         self._read.add(text)
 
-    def _units_line(self) -> list[str]:
-        return [f"units {self.unit}"] if self.unit else super()._units_line()
+    def units_line(self) -> list[str]:
+        return [f"units {self.unit}"] if self.unit else super().units_line()
 
-    def _step_lines(self, named: dict[str, str], taken: set[str]) -> list[str]:
+    def step_lines(self, named: dict[str, str], taken: set[str]) -> list[str]:
         labels = dict.fromkeys(label for edge in self.edges for label in (edge.event, edge.clock) if label)
-        events = {label: _safe_name(label, taken) for label in labels}
+        events = {label: safe_name(label, taken) for label in labels}
         return EdgeWriter(self.edges, named, events).statements()
 
 

@@ -22,7 +22,7 @@ from reldsl.language.syntax.parser import parse_expression
 from reldsl.language.syntax.statements import FIRST_KEYWORDS
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
-_UNIT = re.compile(r"\bFIT\b|[\d/] ?(?:h|min|(?:second|minute|hour|day|week|month|year)s?)\b(?!\()")
+UNIT_IN_TEXT = re.compile(r"\bFIT\b|[\d/] ?(?:h|min|(?:second|minute|hour|day|week|month|year)s?)\b(?!\()")
 _WRITTEN_UNITS = {name for name in units.NAMES if len(name) > 1}  # a stated unit is spelt out, so `d` stays free
 _NO_VALUE = ("nan", "inf", "na", "n/a", "null", "none", "tbd", "true", "false")
 
@@ -70,7 +70,7 @@ class Draft:
     warnings: list[Diagnostic] = field(default_factory=list)
     parameters: dict[str, None] = field(default_factory=dict)  # the names seen in rates so far
     has_initial_probabilities: bool = True  # or the format only marks its initial states
-    _has_units: bool = False  # in the texts of rates
+    has_units: bool = False  # in the texts of rates
 
     def state(self, key: str, span: Span | None) -> DraftState:
         """The state with this key, which is added if it is new."""
@@ -79,9 +79,9 @@ class Draft:
     def values(self, texts: Sequence[str], spans: Sequence[Span | None], what: str = "a rate") -> list[float]:
         """Checks each text as a rate. A parameter stands for an arbitrary number, so that sums can be compared."""
         written = {text: span for text, span in zip(texts, spans) if not NUMBER.fullmatch(text)}
-        self._has_units |= any(_UNIT.search(text) for text in written)
+        self.has_units |= any(UNIT_IN_TEXT.search(text) for text in written)
         for text, span in written.items():
-            self.parameters |= dict.fromkeys(_names_in(self._parsed(text, span, what)))
+            self.parameters |= dict.fromkeys(names_in(self.parsed(text, span, what)))
         found = {}
         if written:
             graph = build(Source(self.source.name, "\n".join([*self._declarations(), "state _"])))
@@ -98,7 +98,7 @@ class Draft:
                 raise RelError(f"`{text[:60]}` has no finite value", span)
         return values
 
-    def _parsed(self, text: str, span: Span | None, what: str = "a rate") -> Expression:
+    def parsed(self, text: str, span: Span | None, what: str = "a rate") -> Expression:
         try:
             if re.search(r"[#\n]", text) or text.lower() in _NO_VALUE:
                 raise RelError("it is no number and no expression")
@@ -109,20 +109,20 @@ class Draft:
     def _time_unit(self) -> str | None:
         """The model's unit: that of the stated units if they share one, so that the numbers stay as they are."""
         times = {step.unit.time for step in self.steps if step.unit} - {""}
-        if self._has_units or len(times) > 1:
+        if self.has_units or len(times) > 1:
             return "hour"
         return times.pop() if times else None
 
-    def _units_line(self) -> list[str]:
+    def units_line(self) -> list[str]:
         time_unit = self._time_unit()
-        is_needed = self._has_units or any(step.unit and not step.unit.is_per(time_unit) for step in self.steps)
+        is_needed = self.has_units or any(step.unit and not step.unit.is_per(time_unit) for step in self.steps)
         would_clash = not units.NAMES.isdisjoint(self.parameters)  # with the parameter in `2d`
         return [f"units {time_unit}s"] if time_unit and (is_needed or not would_clash) else []
 
     def _has_own_unit(self, rate: str) -> bool:
-        if not self._has_units or NUMBER.fullmatch(rate):
+        if not self.has_units or NUMBER.fullmatch(rate):
             return False
-        return not units.NAMES.isdisjoint(_names_in(self._parsed(rate, None)))
+        return not units.NAMES.isdisjoint(names_in(self.parsed(rate, None)))
 
     def _full_rate(self, step: Step, time_unit: str | None) -> str:
         """With its unit and its probability."""
@@ -145,13 +145,13 @@ class Draft:
             if not name.isidentifier():
                 raise RelError(f"`{name}` is not a name for a parameter")
             if text:
-                self._parsed(text, None)
-        open_names = [name for name in self.parameters if not (self._has_units and name in units.NAMES)]
+                self.parsed(text, None)
+        open_names = [name for name in self.parameters if not (self.has_units and name in units.NAMES)]
         lines = [
             f"param {name}" + (f" = {values[name]}" if values.get(name) else "")
             for name in {**values, **dict.fromkeys(open_names)}
         ]
-        return [*self._units_line(), *lines]
+        return [*self.units_line(), *lines]
 
     def _picked(self, text: str) -> list[DraftState]:
         """The states that a user means by a label, a list of labels, or a tag."""
@@ -184,7 +184,7 @@ class Draft:
             raise RelError("this holds no states", Span(self.source, 0, 0))
         rates = self.values([step.rate for step in self.steps], [step.span for step in self.steps])
         # Beside a stated unit, `year` cannot be a parameter.
-        self._has_units |= bool(self._time_unit()) and not _WRITTEN_UNITS.isdisjoint(self.parameters)
+        self.has_units |= bool(self._time_unit()) and not _WRITTEN_UNITS.isdisjoint(self.parameters)
         for step, rate in zip(self.steps, rates):
             if rate < 0 and (not self.parameters or NUMBER.fullmatch(step.rate)):
                 raise RelError(f"the rate from {step.source} to {step.target} is negative", step.span)
@@ -192,17 +192,17 @@ class Draft:
             for state in self._picked(choice):
                 state.kind = "down"
         starts = self._starts(initial)
-        taken = {*FIRST_KEYWORDS, *self.parameters, *self.definitions, *(units.NAMES if self._has_units else ())}
+        taken = {*FIRST_KEYWORDS, *self.parameters, *self.definitions, *(units.NAMES if self.has_units else ())}
         taken |= {name for name, _ in built_in_measures()}
         taken |= _WRITTEN_UNITS if self._time_unit() else set()
-        named = {key: _safe_name(state.label, taken) for key, state in self.states.items()}
+        named = {key: safe_name(state.label, taken) for key, state in self.states.items()}
         first = [named[key] + (f" @ {share}" if share != "1" else "") for key, share in starts.items()]
         blocks = [
             [f"model {quoted(self.title or PurePath(self.source.name).stem.strip('<>'))}"],
             self._declarations(),
             self._state_lines(named),
             [f"initial {' | '.join(first)}"],
-            self._step_lines(named, taken),
+            self.step_lines(named, taken),
         ]
         text = "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
         Binding.lenient(build(Source("<imported model>", text))).check()
@@ -241,9 +241,9 @@ class Draft:
             rows.append([state.kind or usual, named[key], quoted(about) if about else ""])
         return [" ".join(row) for row in rows]
 
-    def _step_lines(self, named: dict[str, str], taken: set[str]) -> list[str]:
+    def step_lines(self, named: dict[str, str], taken: set[str]) -> list[str]:
         events = {step.event: "" for step in self.steps if step.event}
-        events = {event: _safe_name(event, taken) for event in events}
+        events = {event: safe_name(event, taken) for event in events}
         rows = []
         time_unit = self._time_unit()
         for step in self.steps:
@@ -284,11 +284,11 @@ def fold_case(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def _names_in(node: Expression) -> Iterator[str]:
+def names_in(node: Expression) -> Iterator[str]:
     return (reference.name.text for reference in find_all(node, Reference))
 
 
-def _safe_name(label: str, taken: set[str]) -> str:
+def safe_name(label: str, taken: set[str]) -> str:
     """A name like the label that the language allows, and that is still free. It is added to `taken`."""
     letters = (char if char.isalpha() or char in "0123456789" else " " for char in unicodedata.normalize("NFKC", label))
     stem = names.canonical("_".join("".join(letters).split()))[:60]

@@ -502,10 +502,13 @@ def children(node: Syntax) -> list[Syntax]:
 
 def find_all(node: Syntax, kind: type[T]) -> Iterator[T]:
     """The nodes of this class, among the node and all `children` below it."""
-    if isinstance(node, kind):
-        yield node
-    for child in children(node):
-        yield from find_all(child, kind)
+    stack = [node]
+    while stack:
+        current = stack.pop()
+        if isinstance(current, kind):
+            yield current
+        if not isinstance(current, (Word, NumberLiteral)):  # most nodes are, and have no children
+            stack += reversed(children(current))
 
 
 def bare_name(node: Syntax) -> str:

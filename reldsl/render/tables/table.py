@@ -15,7 +15,6 @@ from typing import Any
 from reldsl.errors import display_width
 from reldsl.language.units import Scale
 from reldsl.render.forms import Format
-from reldsl.render.mathematics.typeset import latex_number, latex_text
 
 Cell = str | float | None
 
@@ -107,6 +106,8 @@ def _markdown(table: Table) -> str:
 
 
 def _latex(table: Table) -> str:
+    from reldsl.render.mathematics.typeset import latex_number, latex_text
+
     def cell(value: Cell) -> str:
         if isinstance(value, str) or value is None or math.isnan(value):
             return latex_text(value if isinstance(value, str) else number(value)).replace("*", "{*}")

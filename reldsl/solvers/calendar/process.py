@@ -16,7 +16,7 @@ from scipy import sparse
 
 from reldsl.solvers.accuracy import ROUNDING, Curve, Estimate, Method, join_methods
 from reldsl.solvers.calendar.firing import firing
-from reldsl.solvers.calendar.schedule import Appointment, by_last_instant, common_period
+from reldsl.solvers.calendar.schedule import Appointment, Cyclic, by_last_instant, common_period
 from reldsl.solvers.calendar.stretches import Stretch, Walk
 from reldsl.solvers.longrun.averages import EmbeddedChain
 from reldsl.solvers.moments import Moments
@@ -29,7 +29,7 @@ _METHOD = Method("calendar steps with scaling and squaring")
 _ERROR = 100 * ROUNDING
 
 
-class CalendarProcess:
+class CalendarProcess(Cyclic):
     """A `Process` in which `timer` gives each step's line, as its position in `appointments`, or EXPONENTIAL."""
 
     def __init__(self, steps: Steps, timer: np.ndarray, appointments: Sequence[Appointment], tolerance: float) -> None:
@@ -126,7 +126,6 @@ class CalendarProcess:
 
     @property
     def settled_period(self) -> Fraction | None:
-        """That of its values in the long run."""
         return self._period and self._period * self._cycles
 
     @cached_property

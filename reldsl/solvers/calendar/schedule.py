@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,6 +19,15 @@ _FEW_TURNS = 2_000  # of the longest period
 _SIMPLE = 100  # the smaller term of a ratio
 _COUNTLESS = 10**10  # turns
 _MOST_MEETINGS = 4_096
+
+
+class Cyclic(ABC):
+    """A process whose calendar may keep its values moving for ever."""
+
+    @property
+    @abstractmethod
+    def settled_period(self) -> Fraction | None:
+        """That of its values in the long run."""
 
 
 @dataclass(frozen=True)

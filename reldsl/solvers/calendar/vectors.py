@@ -20,7 +20,7 @@ from reldsl import progress
 from reldsl.errors import AccuracyError, Declined
 from reldsl.solvers.accuracy import GRAPH_SEARCH, TINY, Curve, Estimate, Method, join_methods
 from reldsl.solvers.calendar.firing import Firing, firing
-from reldsl.solvers.calendar.schedule import Appointment, by_last_instant, common_period, due_at, instants
+from reldsl.solvers.calendar.schedule import Appointment, Cyclic, by_last_instant, common_period, due_at, instants
 from reldsl.solvers.longrun.averages import EmbeddedChain
 from reldsl.solvers.markov import MOST_SECONDS, MarkovProcess
 from reldsl.solvers.moments import Moments
@@ -40,7 +40,7 @@ class _Passage(NamedTuple):
     counts: np.ndarray  # of each step on the calendar
 
 
-class LargeCalendar:
+class LargeCalendar(Cyclic):
     """A `Process` with the arguments of a `CalendarProcess`."""
 
     def __init__(self, steps: Steps, timer: np.ndarray, appointments: Sequence[Appointment], tolerance: float) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import networkx as nx
+
 from reldsl.formats.readers.galileo.logic import GateConditions
-from reldsl.formats.readers.galileo.tree import PRIORITY, RESTRICTIONS, STATIC, GalileoElement, Tree, below, spread
+from reldsl.formats.readers.galileo.tree import PRIORITY, RESTRICTIONS, STATIC, GalileoElement, Tree, below
 from reldsl.language.expressions.expr import ZERO, Expr, make
 
 _FEW_EVENTS = 8  # that hang together, and are left as they are
@@ -12,26 +14,18 @@ _FEW_EVENTS = 8  # that hang together, and are left as they are
 def _entangled(tree: Tree) -> set[GalileoElement]:
     """The elements of the large groups that dynamic gates tie into one chain."""
     dynamic = [element for element in tree.elements if element.kind not in ("event", *STATIC)]
-    tied = below(*dynamic)
+    ties = nx.Graph([(element, child) for element in tree.elements for child in element.children])
     found: set[GalileoElement] = set()
-    seen: set[GalileoElement] = set()
-    for element in (element for element in dynamic if element not in seen):
-        group = spread([element], lambda each: [other for other in (*each.children, *each.parents) if other in tied])
-        seen.update(group)
+    for group in nx.connected_components(ties.subgraph(below(*dynamic))):
         if sum(each.kind == "event" for each in group) > _FEW_EVENTS:
             found.update(group)
     # A static gate over such elements alone adds no tie, and can make them moot.
     for gate in tree.of_kind(*STATIC):
-        if gate not in found and found.issuperset(gate.children) and _one_group(gate, found):
-            found.add(gate)
+        if gate not in found and found.issuperset(gate.children):
+            group = nx.node_connected_component(ties.subgraph(found), gate.children[0])
+            if group.issuperset(gate.children):
+                found.add(gate)
     return found
-
-
-def _one_group(gate: GalileoElement, found: set[GalileoElement]) -> bool:
-    group = spread(
-        gate.children[:1], lambda each: [other for other in (*each.children, *each.parents) if other in found]
-    )
-    return all(child in group for child in gate.children)
 
 
 def moot_conditions(logic: GateConditions) -> dict[GalileoElement, Expr]:
