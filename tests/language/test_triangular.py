@@ -1,6 +1,7 @@
 """The triangular delay, against its closed forms and scipy's."""
 
 import math
+import re
 import runpy
 
 import numpy as np
@@ -80,6 +81,21 @@ def test_the_density_in_a_formula(cli, folder, corners):
 def test_the_mean_as_a_formula():
     formula = reldsl.loads("param a = 1, b = 2, c = 5\n" + life("after triangular(a, b, c)")).formula("mttf")
     assert (3 * formula - sum(formula.free_symbols)).expand() == 0
+
+
+@pytest.mark.parametrize(
+    ("corners", "rival", "assumed"),
+    [
+        ("a, b, c", "A -> B : x", ["a < b", "b < c"]),
+        ("a, a, c", "A -> B : x", ["a < c"]),
+        ("1, 2, 5", "A -> B : x", []),
+        ("a, b, c", "", []),
+    ],
+)
+def test_a_formula_names_the_corners_that_must_differ(cli, folder, corners, rival, assumed):
+    text = "param a = 1, b = 2, c = 5, x = 0.3\n" + life(f"after triangular({corners})") + rival
+    (folder / "race.rel").write_text(text)
+    assert re.findall(r"Assumes (\w < \w)", cli("formula", "race.rel", "-m", "mttf").out) == assumed
 
 
 @each_shape

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pygments.lexers import get_lexer_for_filename
 from pygments.token import Keyword, Name
 
-from reldsl.language.expressions.distributions import ARGUMENTS
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.meaning.declarations import CALLABLE
 from reldsl.language.meaning.declared.uncertain import FAMILIES
 from reldsl.language.syntax.statements import KEYWORDS
@@ -26,7 +26,7 @@ def test_the_keywords_are_those_of_the_grammar():
         == set(re.findall('"([a-z]+)"', grammar))
         == KEYWORDS
     )
-    assert words_of("support") == {*CALLABLE, *ARGUMENTS, *FAMILIES}
+    assert words_of("support") == {*CALLABLE, *DISTRIBUTIONS, *FAMILIES}
 
 
 def test_pygments_finds_the_lexer():

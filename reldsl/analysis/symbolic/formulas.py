@@ -38,6 +38,7 @@ from reldsl.language.expressions.expr import (
     free,
     make,
     param,
+    parameters_in,
     replaced,
     walk,
 )
@@ -260,6 +261,8 @@ class _Derivation:
             notes += ["For more than 1, ask for the complement, such as unavailability."] if result == 1 else []
         if result.has(sympy.Integral):
             notes.append("An integral is left where no closed form is known to reldsl.")
+        if result.has(sympy.exp, sympy.Integral) and not self._options.general:
+            notes += self._sides_of_no_width({symbol.name for symbol in result.free_symbols})
         if self._options.general:
             for name, delay in {delay.name: delay for delay in self._delays}.items():
                 written = f"{delay.distribution.family}({', '.join(map(Printer(), delay.arguments))})"
@@ -268,6 +271,18 @@ class _Derivation:
                 if any(re.fullmatch(rf"m\d+_{name}", symbol.name) for symbol in result.free_symbols):
                     notes.append(f"m2_{name} is its second moment, and so on.")
         return notes
+
+    def _sides_of_no_width(self, symbols: set[str]) -> list[str]:
+        show_expression = Printer()
+        notes = []
+        for delay in self._delays:
+            for begin, end in delay.distribution.assumed_apart(delay.arguments):
+                if symbols.intersection(parameters_in(begin, end)):
+                    notes.append(
+                        f"Assumes {show_expression(begin)} < {show_expression(end)}. Where they are equal it is 0/0: "
+                        f"write the same for both in `{delay.distribution.family}`."
+                    )
+        return list(dict.fromkeys(notes))
 
 
 def _is_ratio(expression: Expr, others: Collection[Expr]) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from reldsl.editor.lsp.symbols import Place, Symbol, SymbolIndex, of_component
 from reldsl.errors import RelError, Source
 from reldsl.language import names, units
-from reldsl.language.expressions.distributions import ARGUMENTS, LOCATION
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.meaning.components import built_in_components
 from reldsl.language.meaning.declarations import CALLABLE, built_in_measures
 from reldsl.language.meaning.declared.uncertain import FAMILIES, OTHER_ARGUMENTS
@@ -59,14 +59,11 @@ def offers(symbols: SymbolIndex, source: Source, offset: int) -> list[Offer]:
     if re.search(r"(?<![\w.])[\d.]+(?:e-?\d+)? *$|\bper +$|/ *$", line):
         return unit_names + found + _words(sorted(KEYWORDS), "keyword")
     if re.search(r"\bafter +$|\bhazard\( *$|^\s*clock .*= *$", line):
-        return _distributions(ARGUMENTS) + found
+        return _delays() + found
     measures = [] if place.component else [*symbols.outline.model.measures, *built_in_measures()]
     found += _of(symbols.measure(*key) for key in measures) + _words(sorted(CALLABLE), "function")
     return list(
-        {
-            offer.text: offer
-            for offer in [*_words(["time", *sorted(KEYWORDS)], "keyword"), *_distributions(ARGUMENTS), *found]
-        }.values()
+        {offer.text: offer for offer in [*_words(["time", *sorted(KEYWORDS)], "keyword"), *_delays(), *found]}.values()
     )
 
 
@@ -76,6 +73,10 @@ def _words(words: Iterable[str], kind: str) -> list[Offer]:
 
 def _of(symbols: Iterable[Symbol | None]) -> list[Offer]:
     return [Offer(symbol.name.span.text, symbol.kind, symbol.description) for symbol in symbols if symbol]
+
+
+def _delays() -> list[Offer]:
+    return _distributions({family: tuple(each.dimensions) for family, each in DISTRIBUTIONS.items()})
 
 
 def _distributions(families: dict[str, tuple[str, ...]]) -> list[Offer]:
@@ -110,8 +111,8 @@ def _arguments(symbols: SymbolIndex, before: str, place: Place) -> list[Offer]:
     known: list[str] = []
     if head.endswith("~"):
         known = [*FAMILIES.get(name, ()), *OTHER_ARGUMENTS.get(name, {})]
-    elif name in ARGUMENTS:
-        known = [*ARGUMENTS[name], *["mean", "median"] * (name in LOCATION)]
+    elif distribution := DISTRIBUTIONS.get(name):
+        known = distribution.keywords()
     elif head.endswith(":") and (component := symbols.component(name, place.component)):
         known = list(component.defaults)
     given = re.findall(r"(\w+) *=", call[0])

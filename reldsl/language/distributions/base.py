@@ -53,6 +53,11 @@ class Distribution(ABC):
     # Arguments
 
     @classmethod
+    def keywords(cls) -> list[str]:
+        """The names by which an argument can be given."""
+        return [*cls.dimensions, *(("mean", "median") if cls.location else ())]
+
+    @classmethod
     def dimension(cls, argument: str) -> int:
         return DURATION if argument in ("mean", "median", "shift") else cls.dimensions[argument]
 
@@ -99,6 +104,11 @@ class Distribution(ABC):
     def transform(cls, arguments: Sequence[Expr], k: int, x: Expr) -> Expr | None:
         """The integral of t^k exp(-xt) dF(t), for x other than 0. With None it stays an integral over the density."""
         return None
+
+    @classmethod
+    def assumed_apart(cls, arguments: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+        """The pairs of arguments that may be equal, but whose difference the transform and the density divide by."""
+        return []
 
     @classmethod
     @abstractmethod

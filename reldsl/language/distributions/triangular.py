@@ -49,6 +49,10 @@ class Triangular(Bounded):
         return make("div", make("add", changes, lower), x)
 
     @classmethod
+    def assumed_apart(cls, arguments: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+        return [(begin, end) for begin, end in pairwise(arguments) if not _is_same(begin, end)]
+
+    @classmethod
     def density_and_survival(cls, arguments: Sequence[Notation], t: Notation) -> tuple[Notation, Notation]:
         low, mode, high = arguments
         # A side of no width is never reached, and only must not divide by 0.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from reldsl.language import names
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.syntax.nodes import Call, Reduction
 
 # {} stands for the arguments.
@@ -22,9 +22,7 @@ _SAME_MEANING = {
     "A": "availability({})",
     "U": "unavailability({})",
 }
-_OTHER_DISTRIBUTIONS = (
-    "normal norm gauss gaussian truncnorm triangular beta pareto rayleigh logistic loglogistic gumbel"
-)
+_OTHER_DISTRIBUTIONS = "normal norm gauss gaussian truncnorm beta pareto rayleigh logistic loglogistic gumbel"
 
 
 def function_hint(
@@ -38,7 +36,7 @@ def function_hint(
         hints.append(f"to multiply, write `{name}*(...)`; an index goes in `[ ]`")
     if hints:
         return "; or, ".join(hints), None
-    listed = ", ".join(f"`{family}`" for family in distributions.ARGUMENTS)
+    listed = ", ".join(f"`{family}`" for family in DISTRIBUTIONS)
     if name.lower() in _OTHER_DISTRIBUTIONS.split():
         return f"the distributions are {listed}; the last is a normal one cut at 0", None
     if name.startswith("log") and name[3:].isdigit():

@@ -9,7 +9,7 @@ from functools import lru_cache
 from reldsl import limits
 from reldsl.errors import Diagnostic, Edit, RelError, Source, rewrites
 from reldsl.language import names, units
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.meaning.components import (
     Component,
     Library,
@@ -213,8 +213,8 @@ class Outline:
             hint, edits = f"declare it, as in `{line}`", (new_line(source, line),)
         elif text in ("t", "age"):
             hint, edits = "the time since the start is `time`", rewrites(name.span, "time")
-        elif text in distributions.ARGUMENTS:
-            hint = f"a distribution takes arguments: `{text}({', '.join(distributions.ARGUMENTS[text])})`"
+        elif text in DISTRIBUTIONS:
+            hint = f"a distribution takes arguments: `{text}({', '.join(DISTRIBUTIONS[text].dimensions)})`"
         elif question := names.did_you_mean(meant):
             hint, edits = question, rewrites(name.span, meant)
         elif component:
@@ -239,9 +239,9 @@ class Outline:
 
     def _check_function(self, call: Call | Reduction) -> list[Diagnostic]:
         name = call.name
-        if name.text in CALLABLE or name.text in distributions.ARGUMENTS or name.text in self.model.broken:
+        if name.text in CALLABLE or name.text in DISTRIBUTIONS or name.text in self.model.broken:
             return []
-        known = {*CALLABLE, *distributions.ARGUMENTS, *(measure for measure, _ in self._measures())}
+        known = {*CALLABLE, *DISTRIBUTIONS, *(measure for measure, _ in self._measures())}
         if name.text in known:
             return []
         hint, meant = function_hint(name.text, call, known, name.text in self.model.kinds)

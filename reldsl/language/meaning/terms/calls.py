@@ -8,7 +8,7 @@ from fractions import Fraction
 from reldsl import limits
 from reldsl.errors import LimitError, RelError
 from reldsl.language import names, units
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.expressions.expr import FLOW, ONE, PRIMITIVES, TIME, ZERO, Expr, const, make, minus
 from reldsl.language.expressions.expr import node as raw_node
 from reldsl.language.meaning.bodies import Body, Part, Scope
@@ -54,7 +54,7 @@ def call(env: Resolver, node: Call | Reduction, scope: Scope) -> Value:
             return _at_least(env, arguments[0], _elements(env, arguments[1:], scope), arguments[1], scope)
         if function == "atleast":
             raise RelError("`atleast` takes a number and conditions", node.span, "write `atleast(2, a, b, pumps)`")
-        if function in distributions.ARGUMENTS:
+        if function in DISTRIBUTIONS:
             hint = (
                 "it stands alone for a rate or after `after`, or with a time added; to scale it, change its arguments"
             )

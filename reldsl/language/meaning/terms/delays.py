@@ -7,7 +7,12 @@ from dataclasses import replace
 from reldsl.errors import RelError, rewrites
 from reldsl.language import names, units
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions import distributions
+from reldsl.language.distributions import DISTRIBUTIONS
+from reldsl.language.distributions.base import Distribution
+from reldsl.language.distributions.bounded import Uniform
+from reldsl.language.distributions.gamma import Erlang, Exponential, Gamma
+from reldsl.language.distributions.normal import Lognormal, TruncatedNormal
+from reldsl.language.distributions.weibull import Weibull
 from reldsl.language.expressions.expr import ELAPSED, ONE, ZERO, Expr, make
 from reldsl.language.expressions.expr import node as raw_node
 from reldsl.language.meaning.bodies import Scope
@@ -26,13 +31,13 @@ from reldsl.language.syntax.nodes import (
 )
 
 # What other books call an argument.
-_OTHER_NAMES = {
-    "weibull": {"k": "shape", "theta": "scale"},
-    "gamma": {"k": "shape", "alpha": "shape", "lambda": "rate"},
-    "erlang": {"n": "k", "shape": "k", "lambda": "rate"},
-    "exponential": {"lambda": "rate", "mttf": "mean", "mttr": "mean"},
-    "uniform": {"a": "low", "min": "low", "b": "high", "max": "high"},
-    "truncated_normal": {"sd": "sigma", "std": "sigma"},
+_OTHER_NAMES: dict[type[Distribution], dict[str, str]] = {
+    Weibull: {"k": "shape", "theta": "scale"},
+    Gamma: {"k": "shape", "alpha": "shape", "lambda": "rate"},
+    Erlang: {"n": "k", "shape": "k", "lambda": "rate"},
+    Exponential: {"lambda": "rate", "mttf": "mean", "mttr": "mean"},
+    Uniform: {"a": "low", "min": "low", "b": "high", "max": "high"},
+    TruncatedNormal: {"sd": "sigma", "std": "sigma"},
 }
 
 
@@ -58,7 +63,7 @@ def clock_name(node: Expression, scope: Scope) -> Word | None:
 
 
 def is_delay(env: Resolver, node: Expression, scope: Scope) -> bool:
-    return any(_family(term) or _handed_in(env, term, scope) for term in _terms(node))
+    return any(_calls_distribution(term) or _handed_in(env, term, scope) for term in _terms(node))
 
 
 def _bare(node: Expression) -> Expression:
@@ -99,10 +104,10 @@ def delay(env: Resolver, name: str, node: Expression, scope: Scope) -> Clock:
         return replace(clock, name=name)
     family, arguments = clock.family, clock.arguments
     shift = make("add", clock.shift, *(value.expr for value in shifts.values()))
-    if family in ("fixed", "uniform"):
+    if clock.distribution.is_bounded:
         arguments, shift = tuple(make("add", shift, end) for end in arguments), ZERO
-    elif family == "exponential":
-        family, arguments = "erlang", (ONE, *arguments)
+    elif clock.is_exponential:
+        family, arguments = Erlang.family, (ONE, *arguments)
     written = (*clock.written, *(("shift", value.expr, term.span) for term, value in shifts.items()))
     return Clock(name, family, arguments, written, node.span, shift, clock.unit or _first_unit(list(shifts.values())))
 
@@ -113,22 +118,22 @@ def hazard(env: Resolver, call: Call, scope: Scope) -> Value:
     if len(call.arguments) != 1 or not (clock or is_delay(env, given, scope)):
         raise RelError("`hazard` takes one distribution", call.span, "write `hazard(weibull(2, 100))`")
     life = named_clock(env, clock, scope) if clock else delay(env, "", given, scope)
-    if life.family == "fixed":
+    if life.is_fixed:
         raise RelError("a fixed time has no hazard rate", given.span, "for a step at a fixed time, write `at`")
     rate = raw_node("hazard", (ELAPSED, life.shift, *life.arguments), life.family)
-    return Value(life.arguments[0] if life.family == "exponential" else rate, NUMBER, units.Dimension(units.RATE))
+    return Value(life.arguments[0] if life.is_exponential else rate, NUMBER, units.Dimension(units.RATE))
 
 
 def _distribution(env: Resolver, call: Expression, whole: Expression, shifts: list[Value], scope: Scope) -> Clock:
     assert isinstance(call, Call)
-    family = call.name.text
-    given = _arguments(family, call)
-    dimensions = {key: distributions.dimension(family, key) for key in given}
+    distribution = DISTRIBUTIONS[call.name.text]
+    given = _arguments(distribution, call)
+    dimensions = {key: distribution.dimension(key) for key in given}
     values = {key: env.measured(given[key], scope, dimensions[key], "the argument of a distribution") for key in given}
     env.note_slips([*shifts, *(values[key] for key in given if dimensions[key] == units.DURATION)], whole)
     written = tuple((key, values[key].expr, part.span.placed(scope.body.placement)) for key, part in given.items())
-    arguments = _in_order(family, {key: value.expr for key, value in values.items()}, call)
-    return Clock("", family, arguments, written, call.span, ZERO, _first_unit(list(values.values())))
+    arguments = _in_order(distribution, {key: value.expr for key, value in values.items()}, call)
+    return Clock("", distribution.family, arguments, written, call.span, ZERO, _first_unit(list(values.values())))
 
 
 def _no_distribution(env: Resolver, name: str, node: Expression, scope: Scope) -> RelError:
@@ -142,36 +147,36 @@ def _no_distribution(env: Resolver, name: str, node: Expression, scope: Scope) -
     return RelError("a delay needs a distribution", node.span, hint, edits=rewrites(node.span, exact))
 
 
-def _family(node: Expression) -> str | None:
-    return node.name.text if isinstance(node, Call) and node.name.text in distributions.ARGUMENTS else None
+def _calls_distribution(node: Expression) -> bool:
+    return isinstance(node, Call) and node.name.text in DISTRIBUTIONS
 
 
-def _in_order(family: str, values: dict[str, Expr], call: Call) -> tuple[Expr, ...]:
+def _in_order(distribution: type[Distribution], values: dict[str, Expr], call: Call) -> tuple[Expr, ...]:
     """The family's own arguments, with a mean or a median turned into the one that it stands for."""
     for statistic in {"mean", "median"} & set(values):
-        location = distributions.location_from(family, statistic, values[statistic], values)
-        if location is None:
-            raise RelError(f"`{family}` cannot be given by its {statistic}", call.span, "give its mean")
-        values[distributions.LOCATION[family]] = location
-    return tuple(values[key] for key in distributions.ARGUMENTS[family])
+        convert = distribution.location_from_mean if statistic == "mean" else distribution.location_from_median
+        location = convert(values[statistic], values)
+        if location is None or distribution.location is None:
+            raise RelError(f"`{distribution.family}` cannot be given by its {statistic}", call.span, "give its mean")
+        values[distribution.location] = location
+    return tuple(values[key] for key in distribution.dimensions)
 
 
-def _arguments(family: str, call: Call) -> dict[str, Expression]:
-    expected, location = distributions.ARGUMENTS[family], distributions.LOCATION.get(family)
+def _arguments(distribution: type[Distribution], call: Call) -> dict[str, Expression]:
+    family, expected, location = distribution.family, list(distribution.dimensions), distribution.location
     form = f"write `{family}({', '.join(expected)})`" + (f"; `mean=` may stand for the {location}" if location else "")
-    allowed = [*expected, *(("mean", "median") if location else ())]
     given: dict[str, Expression] = {}
     for position, argument in enumerate(call.arguments):
         if isinstance(argument, KeywordArgument):
             key = argument.name.text
-            if key not in allowed:
-                hint = _argument_hint(family, key, allowed) or form
+            if key not in distribution.keywords():
+                hint = _argument_hint(distribution, key) or form
                 raise RelError(f"`{family}` has no argument `{key}`", argument.span, hint)
             argument = argument.value
         elif position < len(expected):
             key = expected[position]
         else:
-            shifted = f"; a location is added in front, as in `6 + {family}(...)`" if family != "fixed" else ""
+            shifted = "" if distribution.is_fixed else f"; a location is added in front, as in `6 + {family}(...)`"
             raise RelError(f"`{family}` takes {len(expected)} argument(s)", call.span, form + shifted)
         if key in given:
             raise RelError(f"the {key} of `{family}` is given twice", argument.span, form)
@@ -182,17 +187,17 @@ def _arguments(family: str, call: Call) -> dict[str, Expression]:
     return given
 
 
-def _argument_hint(family: str, key: str, allowed: list[str]) -> str | None:
-    others = _OTHER_NAMES.get(family, {})
-    if family == "weibull" and key in ("beta", "eta"):
+def _argument_hint(distribution: type[Distribution], key: str) -> str | None:
+    others = _OTHER_NAMES.get(distribution, {})
+    if distribution is Weibull and key in ("beta", "eta"):
         return "write `weibull(shape=..., scale=...)`: the shape is often called beta, and the scale eta"
-    if family == "lognormal" and key in ("sd", "std", "stdev", "variance", "var"):
+    if distribution is Lognormal and key in ("sd", "std", "stdev", "variance", "var"):
         return "`sigma` is the standard deviation of the logarithm: for that of the time, `sqrt(log(1 + (sd/mean)^2))`"
     if key in others:
         return f"here it is called `{others[key]}`"
-    if {key, distributions.LOCATION.get(family)} == {"scale", "rate"}:
-        own = distributions.LOCATION[family]
+    if {key, distribution.location} == {"scale", "rate"}:
+        own = distribution.location
         return f"it takes the {own}, which is 1 over the {key}: write `{own}=1/(...)`"
     if key in ("loc", "location", "shift", "gamma"):
-        return f"a location is added in front, as in `6 + {family}(...)`"
-    return names.suggestion(key, allowed, is_strict=True)
+        return f"a location is added in front, as in `6 + {distribution.family}(...)`"
+    return names.suggestion(key, distribution.keywords(), is_strict=True)

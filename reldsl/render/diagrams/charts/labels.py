@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from reldsl.compiler.binding import Binding
 from reldsl.language import units
 from reldsl.language.clocks import Clock
-from reldsl.language.expressions import distributions
 from reldsl.language.expressions.arithmetic import is_whole
 from reldsl.language.expressions.expr import (
     FREE,
@@ -107,9 +106,9 @@ class Labels:
             return every if timing.first is timing.period else every + " from " + first
         given = {name: value for name, value, _ in timing.written if name != "shift"}
         is_named = bool({"mean", "median"} & given.keys()) and len(given) == len(timing.arguments)
-        shown = given if is_named else dict(zip(distributions.ARGUMENTS[timing.family], timing.arguments))
+        shown = given if is_named else dict(zip(timing.distribution.dimensions, timing.arguments))
         arguments = [
-            words(f"{name} = " * is_named) + self.show(value, distributions.dimension(timing.family, name))
+            words(f"{name} = " * is_named) + self.show(value, timing.distribution.dimension(name))
             for name, value in shown.items()
         ]
         shift = words("") if timing.shift is ZERO else self.show(timing.shift, units.DURATION) + " + "
