@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import reldsl
-from reldsl.analysis.backends import processes
 from tests.support import near
 
 UNIT = """component U(p, r, T) {
@@ -26,7 +25,7 @@ def pair(order=1, period=1, more=""):
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("dense_states", [2_000, 0])
 def test_the_order_of_independent_parts_does_not_matter(order, dense_states, monkeypatch):
-    monkeypatch.setattr(processes, "DENSE_STATES", dense_states)
+    monkeypatch.setattr("reldsl.solvers.calendar.process.DENSE_STATES", dense_states)
     model, shares = pair(order), np.kron([0.8, 0.2], [7 / 9, 2 / 9])
     assert model.evaluate("mttf") == near(np.linalg.inv(np.eye(3) - BOTH[:3, :3])[0].sum())
     assert model.evaluate("reliability(5)") == near(np.linalg.matrix_power(BOTH[:3, :3], 5)[0].sum())

@@ -4,7 +4,6 @@ import pytest
 from scipy.integrate import quad
 
 import reldsl
-from reldsl.analysis.backends import processes
 from tests.support import near
 
 TWO_PERIODS = """param T = 730
@@ -41,7 +40,7 @@ def test_every_point_of_a_sweep_over_a_period_has_a_value():
 @pytest.mark.parametrize("measure", ["unavailability", "mttf", "unavailability(12345)", "failures(1e5)"])
 def test_vectors_agree_with_matrices(monkeypatch, measure):
     expected = reldsl.loads(SHARED).evaluate(measure)
-    monkeypatch.setattr(processes, "DENSE_STATES", 0)
+    monkeypatch.setattr("reldsl.solvers.calendar.process.DENSE_STATES", 0)
     assert reldsl.loads(SHARED).evaluate(measure) == near(expected, 1e-8)
 
 
