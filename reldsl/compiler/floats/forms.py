@@ -32,7 +32,7 @@ _DELICATE = frozenset({*COMPARISONS, "add", "floor", "ceil", "pow", "log", "log1
 
 
 @dataclass(frozen=True, slots=True)
-class _Ratio:
+class _WholeRatio:
     """A whole number from `low` to `high` that floating point works out exactly, over a constant."""
 
     top: Expr
@@ -40,9 +40,9 @@ class _Ratio:
     low: int
     high: int
 
-    def over(self, bottom: int) -> _Ratio:
+    def over(self, bottom: int) -> _WholeRatio:
         scale = bottom // self.bottom
-        return self if scale == 1 else _Ratio(make("mul", const(scale), self.top), bottom, *self._times(scale))
+        return self if scale == 1 else _WholeRatio(make("mul", const(scale), self.top), bottom, *self._times(scale))
 
     def _times(self, scale: int) -> tuple[int, int]:
         return self.low * scale, self.high * scale
@@ -59,9 +59,9 @@ class _Ratio:
 @dataclass(frozen=True, slots=True)
 class _Form:
     floats: Expr
-    ratio: _Ratio | None
+    ratio: _WholeRatio | None
     is_positive: bool  # or 0
-    inputs: dict[Expr, _Ratio] | None  # the whole numbers that decide it; None if they have too many values
+    inputs: dict[Expr, _WholeRatio] | None  # the whole numbers that decide it; None if they have too many values
 
 
 class FloatForms:
@@ -87,7 +87,7 @@ class FloatForms:
             rounded = self._constants.rounded(part)
             return _Form(rounded, _constant_ratio(part), rounded.number >= 0, {})
         if part.op in ("var", "in"):
-            ratio = _Ratio(part, 1, *(self._ranges[part.slot] if part.op == "var" else (0, 1)))
+            ratio = _WholeRatio(part, 1, *(self._ranges[part.slot] if part.op == "var" else (0, 1)))
             return _Form(part, ratio, ratio.low >= 0, {part: ratio})
         return None if part.args else _Form(part, None, False, None)
 
@@ -102,12 +102,12 @@ class FloatForms:
         elif part.op in _DELICATE and not (part.op == "add" and is_positive):
             floats = self._tabulated(part, floats, inputs) or _guarded(part, floats)
         if not ratio and part.op in _TRUTHS:
-            ratio = _Ratio(floats, 1, 0, 1)
+            ratio = _WholeRatio(floats, 1, 0, 1)
         if ratio and ratio.bottom == 1 and (inputs is None or ratio.count < _cells(inputs)):
             inputs = {part: ratio}
         return _Form(floats, ratio, is_positive or bool(ratio and ratio.low >= 0), inputs)
 
-    def _tabulated(self, part: Expr, floats: Expr, inputs: dict[Expr, _Ratio] | None) -> Expr | None:
+    def _tabulated(self, part: Expr, floats: Expr, inputs: dict[Expr, _WholeRatio] | None) -> Expr | None:
         """`floats` where that is right throughout, and else a table. None if that would be too much work."""
         if inputs is None or _cells(inputs) > _MOST_CELLS:
             return None
@@ -135,19 +135,19 @@ class FloatForms:
         return node("table", (position,), ExactValues(values))
 
 
-def _constant_ratio(part: Expr) -> _Ratio | None:
+def _constant_ratio(part: Expr) -> _WholeRatio | None:
     if not part.is_const or isinstance(part.number, float):
         return None
     top, bottom = Fraction(part.number).as_integer_ratio()
-    return _Ratio(const(top), bottom, top, top) if max(abs(top), bottom) < _EXACT_BELOW else None
+    return _WholeRatio(const(top), bottom, top, top) if max(abs(top), bottom) < _EXACT_BELOW else None
 
 
-def _cells(inputs: dict[Expr, _Ratio]) -> int:
+def _cells(inputs: dict[Expr, _WholeRatio]) -> int:
     return math.prod(ratio.count for ratio in inputs.values())
 
 
-def _joined(args: list[_Form]) -> dict[Expr, _Ratio] | None:
-    inputs: dict[Expr, _Ratio] = {}
+def _joined(args: list[_Form]) -> dict[Expr, _WholeRatio] | None:
+    inputs: dict[Expr, _WholeRatio] = {}
     for argument in args:
         if argument.inputs is None or len(inputs) > _MOST_CELLS.bit_length():
             return None
@@ -162,7 +162,7 @@ def _is_positive(op: str, args: list[_Form]) -> bool:
     return op in ("exp", "sqrt", "abs") or (op == "max" and any(signs)) or (op == "pow" and signs[0])
 
 
-def _exact_ratio(op: str, args: list[_Form]) -> _Ratio | None:
+def _exact_ratio(op: str, args: list[_Form]) -> _WholeRatio | None:
     ratios = [argument.ratio for argument in args if argument.ratio]
     if len(ratios) < len(args):
         return None
@@ -170,43 +170,43 @@ def _exact_ratio(op: str, args: list[_Form]) -> _Ratio | None:
     return found if found and max(found.largest, found.bottom) < _EXACT_BELOW else None
 
 
-def _combined(op: str, ratios: list[_Ratio]) -> _Ratio | None:
+def _combined(op: str, ratios: list[_WholeRatio]) -> _WholeRatio | None:
     first, last = ratios[0], ratios[-1]
     match op:
         case "neg":
-            return _Ratio(make("neg", first.top), first.bottom, -first.high, -first.low)
+            return _WholeRatio(make("neg", first.top), first.bottom, -first.high, -first.low)
         case "abs":
-            return _Ratio(make("abs", first.top), first.bottom, 0, first.largest)
+            return _WholeRatio(make("abs", first.top), first.bottom, 0, first.largest)
         case "floor" | "ceil":
             rounded = node(op, (make("div", first.top, const(first.bottom)),))
-            return _Ratio(rounded, 1, first.low // first.bottom, -(-first.high // first.bottom))
+            return _WholeRatio(rounded, 1, first.low // first.bottom, -(-first.high // first.bottom))
         case "mul":
             low = high = 1
             for ratio in ratios:
                 ends = [low * ratio.low, low * ratio.high, high * ratio.low, high * ratio.high]
                 low, high = min(ends), max(ends)
             top = make("mul", *(ratio.top for ratio in ratios))
-            return _Ratio(top, math.prod(ratio.bottom for ratio in ratios), low, high)
+            return _WholeRatio(top, math.prod(ratio.bottom for ratio in ratios), low, high)
         case "div" if last.top.is_const and last.low > 0:
             scaled = first.over(first.bottom * last.bottom)
-            return _Ratio(scaled.top, first.bottom * last.low, scaled.low, scaled.high)
+            return _WholeRatio(scaled.top, first.bottom * last.low, scaled.low, scaled.high)
         case "add" | "min" | "max":
             return _on_one_bottom(op, (), ratios)
         case "if" | "select" if first.bottom == 1:
             return _on_one_bottom(op, (first.top,), ratios[1:])
         case _ if op in COMPARISONS and (compared := _on_one_bottom(op, (), ratios)):
-            return _Ratio(compared.top, 1, 0, 1)
+            return _WholeRatio(compared.top, 1, 0, 1)
     return None
 
 
-def _on_one_bottom(op: str, leading: tuple[Expr, ...], ratios: list[_Ratio]) -> _Ratio | None:
+def _on_one_bottom(op: str, leading: tuple[Expr, ...], ratios: list[_WholeRatio]) -> _WholeRatio | None:
     bottom = math.lcm(*{ratio.bottom for ratio in ratios})
     if sum(ratio.largest * (bottom // ratio.bottom) for ratio in ratios) >= _EXACT_BELOW:
         return None
     scaled = [ratio.over(bottom) for ratio in ratios]
     lows, highs = [ratio.low for ratio in scaled], [ratio.high for ratio in scaled]
     ends = (sum(lows), sum(highs)) if op == "add" else (min(lows), max(highs))
-    return _Ratio(node(op, (*leading, *(ratio.top for ratio in scaled))), bottom, *ends)
+    return _WholeRatio(node(op, (*leading, *(ratio.top for ratio in scaled))), bottom, *ends)
 
 
 def _guarded(part: Expr, floats: Expr) -> Expr:

@@ -50,7 +50,7 @@ class _Way(NamedTuple):
 
 
 @dataclass
-class _Part:
+class _RegisterGroup:
     """Or one variable outside any part, or the named state."""
 
     registers: list[int] = field(default_factory=list)
@@ -59,7 +59,7 @@ class _Part:
 
 def ways_back(binding: Binding, home: Sequence[int]) -> WaysBack:
     """The quickest parts go first, since a slow way may have a quicker one once they are home."""
-    search, waiting = _Search(binding, home), _parts(binding)
+    search, waiting = _ReturnSearch(binding, home), _parts(binding)
     found = {key: search.time_home(part) for key, part in waiting.items()}
     longest, slowest = 0.0, None
     while ways := {key: way for key, way in found.items() if isinstance(way, _Way)}:
@@ -75,25 +75,25 @@ def ways_back(binding: Binding, home: Sequence[int]) -> WaysBack:
     return WaysBack(longest, slowest, [each for each in found.values() if isinstance(each, Stranded)])
 
 
-def _parts(binding: Binding) -> dict[int, _Part]:
+def _parts(binding: Binding) -> dict[int, _RegisterGroup]:
     graph, first_of, part_of = binding.graph, dict[str, int](), {0: 0}
-    parts = {0: _Part([0])}
+    parts = {0: _RegisterGroup([0])}
     for register, variable in enumerate(graph.variables, 1):
         if variable.role in (Role.DECLARED, Role.STATE):
             part_of[register] = first_of.setdefault(variable.part, register) if variable.part else register
-            parts.setdefault(part_of[register], _Part()).registers.append(register)
+            parts.setdefault(part_of[register], _RegisterGroup()).registers.append(register)
     for rule in graph.flat.rules:
         for register in [1 + slot for slot, _ in rule.assignments] + [0] * (rule.target != rule.source):
             parts[part_of[register]].rules[rule] = None
     return parts
 
 
-def _read_by(part: _Part) -> Iterator[int]:
+def _read_by(part: _RegisterGroup) -> Iterator[int]:
     terms = walk(*(expression for rule in part.rules for expression in rule.expressions))
     return (register_of(term) for term in terms if term.uses & STATE and not term.args)
 
 
-class _Search:
+class _ReturnSearch:
     def __init__(self, binding: Binding, home: Sequence[int]) -> None:
         self._binding, self._home, self._ranges = binding, home, declared_ranges(binding)
         self._intervals = Intervals(binding, self._ranges)
@@ -101,7 +101,7 @@ class _Search:
         self._served = {1 + request.place: SERVED for crew in crews for request in crew.requests}  # in its turn
         self.at_home: dict[int, int] = {}
 
-    def time_home(self, part: _Part) -> _Way | Stranded:
+    def time_home(self, part: _RegisterGroup) -> _Way | Stranded:
         registers = tuple(part.registers)
         home, origin = (tuple(values[k] for k in registers) for values in (self._home, self._binding.origin))
         possible, sure, states = nx.DiGraph(), nx.MultiDiGraph(), list(dict.fromkeys([home, origin]))
@@ -141,7 +141,7 @@ class _Search:
                 choices[1 + slot] = range(math.ceil(max(found.low, low)), math.floor(min(found.high, high)) + 1)
         return list(product(*(values[: _MOST_STATES + 1] for values in choices.values())))
 
-    def _possible_steps(self, part: _Part, own: dict[int, int]) -> Iterator[Values]:
+    def _possible_steps(self, part: _RegisterGroup, own: dict[int, int]) -> Iterator[Values]:
         rules = [rule for rule in part.rules if own.get(0, rule.source) == rule.source]
         conditions = {rule: self._given(rule.condition, own) for rule in rules}
         due = [rule.line.number for rule in rules if rule.line.timing is Instant.NOW and conditions[rule] is ONE]
@@ -151,7 +151,7 @@ class _Search:
             if is_in_time and not is_idle:
                 yield from self._targets(rule, own, own)
 
-    def _sure_steps(self, part: _Part, own: dict[int, int]) -> Iterator[tuple[Values, float]]:
+    def _sure_steps(self, part: _RegisterGroup, own: dict[int, int]) -> Iterator[tuple[Values, float]]:
         """Each with its longest mean time. One that needs the named state counts only once that is known."""
         known = self._served | self.at_home | own
         for rule in part.rules:

@@ -30,13 +30,13 @@ _WIDE = 1 / 8  # of the longest delay: a peak that has spread so far cannot hide
 _MOST_VISITS = 10 * limits.CALENDAR_INSTANTS
 
 
-class _Move(NamedTuple):
+class _TimedMove(NamedTuple):
     target: int
     duration: Fraction
     fading: float  # a path ends where these sum to 1
 
 
-_Moves = Callable[[int], set[_Move]]  # from a state
+_Moves = Callable[[int], set[_TimedMove]]  # from a state
 
 
 class _Length(NamedTuple):
@@ -50,7 +50,7 @@ def sharp_times(space: StateSpace, steps: Steps, end: Fraction) -> Iterator[Frac
     timer = delay_timers(space, steps)
     if (timer == EXPONENTIAL).all():
         return iter(())
-    paths, starts = _Paths(space, steps, timer), np.flatnonzero(steps.initial).tolist()
+    paths, starts = _TimedPaths(space, steps, timer), np.flatnonzero(steps.initial).tolist()
     corners = _followed(starts, cache(paths.to_corners), end, 0.0)
     return heapq.merge(corners, _followed(starts, cache(paths.to_peaks), end, paths.widest))
 
@@ -75,7 +75,7 @@ def _followed(starts: list[int], moves: _Moves, end: Fraction, widest: float) ->
     raise AccuracyError(message, hint="ask at an earlier time, or use `reldsl simulate`")
 
 
-class _Paths:
+class _TimedPaths:
     def __init__(self, space: StateSpace, steps: Steps, timer: np.ndarray) -> None:
         clocks = space.graph.clocks
         self._steps, self._timer = steps, timer
@@ -96,28 +96,32 @@ class _Paths:
         """The fading by the chance that no step drops the delay."""
         return float(self._dropping[state] * length.ends[0]) / _UNLIKELY
 
-    def to_corners(self, state: int) -> set[_Move]:
+    def to_corners(self, state: int) -> set[_TimedMove]:
         moves = set()
         for _, target, length in self._out_of(state):
             if length is None:
-                moves.add(_Move(target, Fraction(0), _SMOOTHING))
+                moves.add(_TimedMove(target, Fraction(0), _SMOOTHING))
             else:
                 fading = self._undisturbed(state, length) + _SMOOTHING * (length.variance > 0)
-                moves |= {_Move(target, end, fading) for end in length.ends}
+                moves |= {_TimedMove(target, end, fading) for end in length.ends}
         return moves
 
-    def to_peaks(self, state: int) -> set[_Move]:
+    def to_peaks(self, state: int) -> set[_TimedMove]:
         moves, steps = set(), list(self._out_of(state))
         longest = min((length.mean for _, _, length in steps if length), default=math.inf)
         for step, target, length in steps:
             if length:
                 duration = Fraction(length.mean) if length.variance else length.ends[0]
-                moves.add(_Move(target, duration, self._undisturbed(state, length) + length.variance / self.widest**2))
+                moves.add(
+                    _TimedMove(target, duration, self._undisturbed(state, length) + length.variance / self.widest**2)
+                )
             elif self._carries[step]:  # it does not move the end of the delay, and only its chance counts
-                moves.add(_Move(target, Fraction(0), -math.log(min(1, self._carrying[state] * longest)) / _UNLIKELY))
+                moves.add(
+                    _TimedMove(target, Fraction(0), -math.log(min(1, self._carrying[state] * longest)) / _UNLIKELY)
+                )
             else:
                 wait = min(1 / self._dropping[state], longest / 2, self.widest)
-                moves.add(_Move(target, Fraction(wait), (wait / self.widest) ** 2))
+                moves.add(_TimedMove(target, Fraction(wait), (wait / self.widest) ** 2))
         return moves
 
 

@@ -72,8 +72,8 @@ class Session:
         stamps = {name: files.stamp(name) for name in self._stamps}
         if None not in stamps.values():
             self._all_present_at = time.monotonic()
-        is_settled = None not in stamps.values() or time.monotonic() - self._all_present_at > _MISSING_SECONDS
-        return self._chosen.is_set() or (is_settled and stamps != self._stamps)
+        is_done_saving = None not in stamps.values() or time.monotonic() - self._all_present_at > _MISSING_SECONDS
+        return self._chosen.is_set() or (is_done_saving and stamps != self._stamps)
 
     def _follow(self) -> None:
         while not self._is_over.wait(_POLL_SECONDS):

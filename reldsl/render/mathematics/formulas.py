@@ -25,7 +25,7 @@ _DIGITS = 10
 _TEXT_WIDTH = 100
 
 
-class _Text(StrPrinter):
+class _TextPrinter(StrPrinter):
     def _print_Float(self, value: Any) -> str:
         return f"{float(value):.{_DIGITS}g}"
 
@@ -44,7 +44,7 @@ class _Latex(LatexPrinter):
         return str(super()._print_Pow(power)).replace(r"\,^", "^")
 
     def _print_Float(self, value: Any) -> str:
-        return latex_number(_Text().doprint(value))
+        return latex_number(_TextPrinter().doprint(value))
 
     def _print_AppliedUndef(self, call: Any, exp: str | None = None) -> str:
         name, _, primes = call.func.__name__.rpartition("_star")
@@ -53,7 +53,7 @@ class _Latex(LatexPrinter):
         return f"{text}^{{{exp}}}" if exp else text
 
 
-class _Html(_Text):
+class _Html(_TextPrinter):
     def _print_Symbol(self, symbol: Any) -> str:
         return f"<var>{html_name(symbol.name)}</var>"
 
@@ -90,7 +90,7 @@ def _as_text(formula: Formula) -> str:
         relation = "≈" if formula.is_leading else "="
         start = f"  {name} = " if position else f"{name} {relation} "
         # A line ends with its operator, as the language continues lines.
-        terms = re.sub(" (?=[-+] )", "\xa0", _Text({"order": term_order(part)}).doprint(part))
+        terms = re.sub(" (?=[-+] )", "\xa0", _TextPrinter({"order": term_order(part)}).doprint(part))
         lines += textwrap.wrap(
             terms,
             _TEXT_WIDTH,

@@ -57,7 +57,7 @@ class Collocation:
     def step(self, start: np.ndarray, moves: np.ndarray, leak: np.ndarray, floor: float) -> np.ndarray | None:
         """The probabilities at the nodes, (states, nodes). The rates there come times the length of the step.
 
-        None if an iteration does not settle for each probability above the floor.
+        None if an iteration does not converge for each probability above the floor.
         """
         exits = self._leaving @ moves + leak
         if len(start) * self._reach**2 > _MOST_FACTOR_WORK:

@@ -83,7 +83,7 @@ class DriftingCalendar(CalendarProcess):
         quick, slow = sorted(self._groups, key=max)
         turns = max(1, min(_FIRST_TURNS, int(_MOST_WORK / self._steps.size**3)))
         first = next(each.first for each in self._appointments if each.period == max(slow))
-        walk, end = self._walk(rewards)[0], first + ((self._settled - first) // max(slow) + turns + 1) * max(slow)
+        walk, end = self._walk(rewards)[0], first + ((self._cycle_start - first) // max(slow) + turns + 1) * max(slow)
         end -= min(quick) / 10**20  # just before a slow step, whose order with a quick one no stretching then changes
         row = walk.travel(walk.start(self._start), Fraction(0), end)
         steps = replace(self._steps, initial=self._mass * row.moves[0, :-1])

@@ -41,7 +41,7 @@ class CalendarProcess(Cyclic):
         self._rates = squaring.with_sink(steps.rates(is_rate).toarray(), leak)
         self._mass = float(steps.initial.sum())
         self._start = np.append(steps.initial, 0) / self._mass
-        self._settled = max(appointment.first for appointment in appointments)
+        self._cycle_start = max(appointment.first for appointment in appointments)
         self._period = common_period(appointments)
 
     def _walk(self, rewards: Sequence[Reward]) -> tuple[Walk, np.ndarray]:
@@ -61,12 +61,12 @@ class CalendarProcess(Cyclic):
         return Walk(self._rates, per_time, self._appointments, jump), per_time
 
     def _for_ever(self, rewards: Sequence[Reward]) -> tuple[np.ndarray, EmbeddedChain | None, np.ndarray]:
-        """What is earned until the calendar has settled; then a chain, and its reward rates."""
+        """What is earned until the calendar begins to repeat; then a chain, and its reward rates."""
         walk, per_time = self._walk(rewards)
-        row = walk.travel(walk.start(self._start), Fraction(0), self._settled)
+        row = walk.travel(walk.start(self._start), Fraction(0), self._cycle_start)
         kernel = self._rates
         if self._period:
-            cycle = walk.cycle(self._settled)
+            cycle = walk.cycle(self._cycle_start)
             kernel = cycle.moves / float(self._period)
             per_time = cycle.usage / float(self._period)
         initial = self._mass * row.moves[0, :-1]
@@ -100,8 +100,8 @@ class CalendarProcess(Cyclic):
         walk, per_time = self._walk(rewards)
         row, reached = walk.start(self._start), Fraction(0)
         if moments.is_settled:
-            row, reached = Stretch(self._limit, 0 * row.usage), self._settled
-            moments = moments.within(self._settled, self.settled_period)
+            row, reached = Stretch(self._limit, 0 * row.usage), self._cycle_start
+            moments = moments.within(self._cycle_start, self.settled_period)
         values = np.empty((len(moments), len(rewards)))
         for last, rows, offsets in by_last_instant(self._appointments, moments):
             row, reached = walk.travel(row, reached, last), last
@@ -113,16 +113,16 @@ class CalendarProcess(Cyclic):
 
     @cached_property
     def _cycle(self) -> np.ndarray:
-        return self._plain_walk.cycle(self._settled).moves
+        return self._plain_walk.cycle(self._cycle_start).moves
 
     @cached_property
     def _cycles(self) -> int:
         """After how many cycles of the calendar the chain repeats in the long run: 2 if a line toggles a switch."""
-        return period_of(self._cycle, self._when_settled > 0)
+        return period_of(self._cycle, self._at_cycle_start > 0)
 
     @cached_property
-    def _when_settled(self) -> np.ndarray:
-        return self._plain_walk.travel(self._plain_walk.start(self._start), Fraction(0), self._settled).moves[0]
+    def _at_cycle_start(self) -> np.ndarray:
+        return self._plain_walk.travel(self._plain_walk.start(self._start), Fraction(0), self._cycle_start).moves[0]
 
     @property
     def settled_period(self) -> Fraction | None:
@@ -132,12 +132,12 @@ class CalendarProcess(Cyclic):
     def _limit(self) -> np.ndarray:
         """The distribution at the start of a late cycle, as a row."""
         kernel = np.linalg.matrix_power(self._cycle, self._cycles)
-        chain = EmbeddedChain(sparse.csr_array(kernel[:-1]), self._when_settled[:-1], self._tolerance)
+        chain = EmbeddedChain(sparse.csr_array(kernel[:-1]), self._at_cycle_start[:-1], self._tolerance)
         return np.append(chain.distribution(), 0)[None]
 
 
 def _marked(estimate: Estimate, earlier: float) -> Estimate:
-    """Adds what was earned before the calendar settled, and this method's name and error."""
+    """Adds what was earned before the calendar began to repeat, and this method's name and error."""
     value = estimate.value + earlier
     error = estimate.error + (_ERROR * abs(value) if np.isfinite(value) else 0)
     return replace(estimate, value=value, error=error, method=join_methods(_METHOD, estimate.method))

@@ -49,7 +49,7 @@ class LargeCalendar(Cyclic):
         exits = self._between.rates.sum(axis=1) + self._between.leak
         self._pace = 1.02 * float(exits.max()) or 1.0
         self._jump = sparse.csr_array((self._between.rates + sparse.diags_array(self._pace - exits)).T / self._pace)
-        self._settled = max(appointment.first for appointment in appointments)
+        self._cycle_start = max(appointment.first for appointment in appointments)
         self._period = common_period(appointments)
         self._firings: dict[tuple[int, ...], Firing] = {}
         self._products = 0
@@ -89,8 +89,8 @@ class LargeCalendar(Cyclic):
 
     def _travel(self, passage: _Passage, begin: Fraction, end: Fraction) -> _Passage:
         """As `_through`; but once a cycle only scales the distribution, the later ones are a geometric series."""
-        if begin < self._settled < end:
-            passage, begin = self._through(passage, begin, self._settled), self._settled
+        if begin < self._cycle_start < end:
+            passage, begin = self._through(passage, begin, self._cycle_start), self._cycle_start
         while self._period and begin + 2 * self._period <= end:
             cycle, begin = self._through(self._fresh(passage.shares), begin, begin + self._period), begin + self._period
             stopped = self._earned(cycle, self._stopping) / max(passage.shares.sum(), TINY)
@@ -115,11 +115,11 @@ class LargeCalendar(Cyclic):
         return self._fire(self._fresh(self._steps.initial), Fraction(0))
 
     @cached_property
-    def _when_settled(self) -> _Passage:
-        return self._through(self._start, Fraction(0), self._settled)
+    def _at_cycle_start(self) -> _Passage:
+        return self._through(self._start, Fraction(0), self._cycle_start)
 
     def _cycle(self, shares: np.ndarray) -> _Passage:
-        return self._through(self._fresh(shares), self._settled, self._settled + (self._period or 0))
+        return self._through(self._fresh(shares), self._cycle_start, self._cycle_start + (self._period or 0))
 
     def just_before(self, instant: Fraction) -> np.ndarray:
         early = instant * (1 - Fraction(1, 10**30))
@@ -128,8 +128,8 @@ class LargeCalendar(Cyclic):
     def curve(self, rewards: Sequence[Reward], cumulative: np.ndarray, moments: Moments) -> Curve:
         passage, reached = self._start, Fraction(0)
         if moments.is_settled:
-            passage, reached = self._fresh(self._limits[-1].shares), self._settled
-            moments = moments.within(self._settled, self._period)
+            passage, reached = self._fresh(self._limits[-1].shares), self._cycle_start
+            moments = moments.within(self._cycle_start, self._period)
         values, errors, methods = *np.empty((2, len(moments), len(rewards))), [_METHOD]
         with progress.task("Stepping through the calendar", len(moments)) as advance:
             for last, rows, offsets in by_last_instant(self._appointments, moments):
@@ -150,26 +150,26 @@ class LargeCalendar(Cyclic):
         timers = range(self._timer.max() + 1)
         recurs = np.array([*(steps.lines_of(timer) <= repeating for timer in timers), True])[self._timer]
         rates = steps.rates(recurs)
-        is_live = reachable(rates, self._when_settled.shares > 0)
+        is_live = reachable(rates, self._at_cycle_start.shares > 0)
         classes = closed_classes(rates, steps.out_of_each(recurs & (steps.target == STOPPED)))
         return [states for states in classes if is_live[states[0]]]
 
     @cached_property
     def _after_the_last(self) -> EmbeddedChain:
         kernel = sparse.hstack([self._between.rates, sparse.csr_array(self._between.leak[:, None])], format="csr")
-        return EmbeddedChain(kernel, self._when_settled.shares, self._tolerance)
+        return EmbeddedChain(kernel, self._at_cycle_start.shares, self._tolerance)
 
     @cached_property
     def _limits(self) -> list[_Passage]:
         """A late cycle, from the last two rounds of the search for it."""
         if (self._steps.target == STOPPED).any():
             raise Declined("the chance never to stop has no solution here for so many states", hint=_SIMULATE)
-        return self._fixed_point(self._when_settled.shares, lambda cycle: cycle.shares)
+        return self._fixed_point(self._at_cycle_start.shares, lambda cycle: cycle.shares)
 
     @property
     def settled_period(self) -> Fraction | None:
         if self._period:
-            held = self._cycle(self._cycle(self._when_settled.shares).shares).shares > 0
+            held = self._cycle(self._cycle(self._at_cycle_start.shares).shares).shares > 0
             for _ in range(50):
                 earlier, held = held, self._cycle(1.0 * held).shares > 0
                 if (held == earlier).all():
@@ -216,7 +216,7 @@ class LargeCalendar(Cyclic):
         return self._limits[-1].times / float(self._period) if self._period else self._after_the_last.distribution()
 
     def accumulated(self, reward: Reward) -> Estimate:
-        earned, start = self._earned(self._when_settled, reward), self._when_settled.shares
+        earned, start = self._earned(self._at_cycle_start, reward), self._at_cycle_start.shares
         if not self._period and start.any():
             found = self._after_the_last.accumulated(self._between.reward_rate(reward))
             return replace(found, value=found.value + earned, method=join_methods(_METHOD, found.method))

@@ -1,6 +1,6 @@
 """Gauss-Seidel sweeps with multilevel aggregation, for the equations of `gth` on chains too wide to eliminate.
 
-Sweeps settle the probabilities within a group of states that the chain moves through quickly, but barely move any
+Sweeps balance the probabilities within a group of states that the chain moves through quickly, but barely move any
 between groups. So each state is put in the basin that its fastest transitions lead to, the basins form a smaller
 chain, and that chain's solution rescales them. Its rate from basin I to basin J is
 

@@ -1,4 +1,4 @@
-"""Runs aggregation cycles until a result is settled, and estimates its error.
+"""Runs aggregation cycles until a result has converged, and estimates its error.
 
 A small change per cycle does not prove a small error. So two runs, from different starts, go side by side.
 The error is the distance between them plus the rest of the geometric series of their changes: a slow mode
@@ -79,11 +79,11 @@ class Run:
             self._level.cycle(x, self._inflow, _SWEEPS, groupings)
             for block in blocks(x):
                 change[block] = (x[block] - previous[block]) / (x[block] + previous[block])
-            is_settled = max(change.max(), -change.min()) < ROUNDING
-            if is_settled:
+            has_converged = max(change.max(), -change.min()) < ROUNDING
+            if has_converged:
                 break
         del previous
-        if not is_settled and _extrapolate(x, changes, scale):
+        if not has_converged and _extrapolate(x, changes, scale):
             self._level.cycle(x, self._inflow, 1, groupings)
         del changes, change
         self.before, self.x = self.x, x

@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     span: Span
 
 
-class _Balance(NamedTuple):
+class _Sums(NamedTuple):
     """Of each row, or of each column."""
 
     gaps: np.ndarray  # between its sum and 0, relative to its rates
@@ -86,13 +86,13 @@ def add_matrix(
         draft.steps.append(Step(keys[source], keys[target], entry.text, entry.span, unit=unit))
 
 
-def _balance(lines: np.ndarray, values: np.ndarray, errors: np.ndarray, count: int) -> _Balance:
+def _balance(lines: np.ndarray, values: np.ndarray, errors: np.ndarray, count: int) -> _Sums:
     sums, sizes, slack = (np.bincount(lines, terms, count) for terms in (values, np.abs(values), errors))
     gaps = np.abs(sums) / np.maximum(sizes / 2, 1e-300)
-    return _Balance(gaps, (gaps <= _ROUNDED) | (np.abs(sums) < slack * (1 - _EXACT)))
+    return _Sums(gaps, (gaps <= _ROUNDED) | (np.abs(sums) < slack * (1 - _EXACT)))
 
 
-def _sums_by_column(by_row: _Balance, by_column: _Balance, rows_are_targets: bool) -> bool:
+def _sums_by_column(by_row: _Sums, by_column: _Sums, rows_are_targets: bool) -> bool:
     if by_row.holds.all() != by_column.holds.all():
         return bool(by_column.holds.all())
     row_gap, column_gap = by_row.gaps.max(), by_column.gaps.max()

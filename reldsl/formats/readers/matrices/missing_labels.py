@@ -16,7 +16,7 @@ Row = list[Cell]
 _NUMBERED = re.compile(r"(?:V|X|Var|Column ?)?(\d{1,9})", re.IGNORECASE)
 
 
-class _Layout(NamedTuple):
+class _Arrangement(NamedTuple):
     headings: Row  # empty if there are none
     row_labels: Row  # empty if there are none
     grid: list[Row]
@@ -36,7 +36,7 @@ def with_labels(draft: Draft, rows: list[Row], top: int) -> tuple[Row, list[Row]
     return None
 
 
-def _layout(header: Row, rows: list[Row]) -> _Layout | None:
+def _layout(header: Row, rows: list[Row]) -> _Arrangement | None:
     """The square of rates at the top of these rows, with or without a column of labels; None if there is none."""
     block = list(takewhile(_holds_rates, rows))
     size = len(block)
@@ -53,7 +53,7 @@ def _layout(header: Row, rows: list[Row]) -> _Layout | None:
     diagonal = [row[k] for k, row in enumerate(grid)]
     if not all(is_numeric(cell) or cell.text in (*NO_RATE, "NA") for cell in diagonal):
         return None
-    return _Layout(headings, [row[0] for row in block] if margin else [], grid, rows[size:])
+    return _Arrangement(headings, [row[0] for row in block] if margin else [], grid, rows[size:])
 
 
 def _holds_rates(row: Row) -> bool:
@@ -63,7 +63,7 @@ def _holds_rates(row: Row) -> bool:
     return is_numeric(row[0]) and filled_width(row) > 1
 
 
-def _labels(layout: _Layout) -> Row | None:
+def _labels(layout: _Arrangement) -> Row | None:
     """The names of the states. None unless the other side is missing, or merely counts."""
     size = len(layout.grid)
     columns, rows = layout.headings[-size:], layout.row_labels
@@ -94,7 +94,7 @@ def _are_titles(rows: Sequence[Row], labels: Row) -> bool:
     return is_short and not any(map(_holds_rates, rows))
 
 
-def _check_one_reading(layout: _Layout) -> None:
+def _check_one_reading(layout: _Arrangement) -> None:
     grid = layout.grid
     for k, row in enumerate(grid):
         if not row[k].text:  # an empty row or column is lost in reading, and the others would move up
@@ -107,7 +107,7 @@ def _check_one_reading(layout: _Layout) -> None:
         raise RelError("the first row and column may be labels or rates", grid[0][0].span, hint)
 
 
-def _reading(layout: _Layout) -> str:
+def _reading(layout: _Arrangement) -> str:
     if not layout.headings and not layout.row_labels:
         return f"this matrix has no labels, so its states are numbered from 1 to {len(layout.grid)}"
     return "the rows and the columns are not labelled alike, so they are taken to be in the same order"

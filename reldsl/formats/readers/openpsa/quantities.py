@@ -64,7 +64,7 @@ class Quantities:
                 self._in_time[name] = self._expanded(value)
 
     def expressions(self, user: Definition) -> Expressions:
-        return Expressions(_Scope(self, user))
+        return Expressions(_DefinitionScope(self, user))
 
     def warn(self, message: str, span: Span, hint: str | None = None) -> None:
         """Once, though an expression may be read several times."""
@@ -114,7 +114,7 @@ class Quantities:
 
 
 @dataclass(frozen=True)
-class _Scope:
+class _DefinitionScope:
     model: Quantities
     user: Definition
 

@@ -32,7 +32,7 @@ _OPEN = free("open")  # stands for all that has no fixed value
 
 
 def warn_of_doubles(declared: PrismDeclarations, imported_text: ImportedText) -> None:
-    constants = _Constants(declared)
+    constants = _KnownValues(declared)
     places: list[tuple[PrismNode, PrismModule | None]] = [
         (item, module) for module in declared.modules for item in module.body
     ]
@@ -57,7 +57,7 @@ def _compare(decision: Expr, tree: PrismExpression, imported_text: ImportedText)
     imported_text.warn(message, tree.span, "to get PRISM's results, write its value in the .rel file")
 
 
-class _Constants:
+class _KnownValues:
     """Expressions with numbers for the names that have a value. The arithmetic is left undone."""
 
     def __init__(self, declared: PrismDeclarations) -> None:

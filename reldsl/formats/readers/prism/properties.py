@@ -45,7 +45,7 @@ class _Unsupported(RelError):
 
 
 @dataclass(frozen=True)
-class _Reward:
+class _Earnings:
     whole: Expr
     of_states: Expr
     never_stops: bool  # it is earned at one constant rate
@@ -62,7 +62,7 @@ class PropertyReader:
     ) -> None:
         self._declared, self._events, self._start, self._imported_text = declared, events, start, imported_text
         self._valuations = valuations
-        self._rewards: dict[str | float, _Reward] = {}  # by name, and by number from 1
+        self._rewards: dict[str | float, _Earnings] = {}  # by name, and by number from 1
         self._measures: dict[str, str] = {}
 
     def write_rewards(self) -> None:
@@ -88,7 +88,7 @@ class PropertyReader:
             is_constant = (
                 len(terms[0]) == 1 and not terms[1] and terms[0][0].op == "free" and terms[0][0].name[0] in "123456789"
             )
-            self._rewards[name] = self._rewards[number] = _Reward(
+            self._rewards[name] = self._rewards[number] = _Earnings(
                 total(names), names[0] if terms[0] else _ZERO, is_constant
             )
 
@@ -215,7 +215,7 @@ class PropertyReader:
             chosen = node("if", (is_meant, self._earned(self._rewards[number], earning), chosen))
         return chosen
 
-    def _earned(self, reward: _Reward, earning: PrismEarning) -> Expr:
+    def _earned(self, reward: _Earnings, earning: PrismEarning) -> Expr:
         match earning:
             case PrismAtAnInstant():
                 return called("at", reward.of_states, self._state(earning.time))
@@ -227,7 +227,7 @@ class PropertyReader:
                 return self._earned_up_to(reward, earning.path)
         return called("steady", reward.whole)
 
-    def _earned_up_to(self, reward: _Reward, path: PrismPath) -> Expr:
+    def _earned_up_to(self, reward: _Earnings, path: PrismPath) -> Expr:
         if path.operator.text != "F" or path.window:
             raise _Unsupported("a reward is earned only up to a goal, as in `F done`", path.span)
         goal = self._state(path.right)

@@ -33,7 +33,7 @@ def program_of(graph: ModelGraph, measures: Sequence[str], form: str, max_states
     if graph.has_passing_states:
         graph = _unfolded(graph, max_states)
     chosen = exported_measures(graph, measures)
-    return _Builder(graph, form == "prism", max_states).build(chosen, are_asked=bool(measures))
+    return _ProgramBuilder(graph, form == "prism", max_states).build(chosen, are_asked=bool(measures))
 
 
 def _unfolded(graph: ModelGraph, max_states: int) -> ModelGraph:
@@ -59,7 +59,7 @@ def exported_measures(graph: ModelGraph, measures: Sequence[str]) -> list[Measur
     return chosen
 
 
-class _Builder:
+class _ProgramBuilder:
     """JANI needs none of the guards and the changed ranges that PRISM does, so it has no `_intervals`."""
 
     def __init__(self, graph: ModelGraph, is_prism: bool, max_states: int) -> None:

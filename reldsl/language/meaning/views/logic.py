@@ -35,20 +35,20 @@ _DEEPEST = 150  # of the nodes followed; what lies deeper is one block
 
 
 @dataclass(frozen=True)
-class _Place:
+class _Vantage:
     scope: Scope
     part: Part | None  # whose body is being read, as the model sees it
     is_negated: bool
     depth: int = 0
 
-    def flipped(self) -> _Place:
+    def flipped(self) -> _Vantage:
         return replace(self, is_negated=not self.is_negated)
 
 
 def blocks_of(env: Environment, part: Expression | None) -> Block:
     env.terms = 0
     reader = _Reader(env)
-    return reader.read(part, _Place(Scope(env.root), None, False)) if part else reader.body(env.root, None, False, 0)
+    return reader.read(part, _Vantage(Scope(env.root), None, False)) if part else reader.body(env.root, None, False, 0)
 
 
 class _Reader:
@@ -56,13 +56,13 @@ class _Reader:
         self._env = env
         self._named: dict[tuple[str, str, bool], Block] = {}
 
-    def _global(self, expression: Expr, place: _Place) -> Expr:
+    def _global(self, expression: Expr, place: _Vantage) -> Expr:
         moved = place.part.moved(expression) if place.part else expression
         return make("not", moved) if place.is_negated else moved
 
     def body(self, body: Body, part: Part | None, is_negated: bool, depth: int) -> Block:
         name = Word(body.declared.statements[0].span, "up")
-        place = _Place(Scope(body), part, is_negated, depth)
+        place = _Vantage(Scope(body), part, is_negated, depth)
         holds = self._global(class_condition(self._env, body, name) or ONE, place)
         named = named_states(self._env, body, name)
         lines = body.declared.when_lines("down")
@@ -83,7 +83,7 @@ class _Reader:
         members = [*stops, *(members if is_down else [_gate(ONE, members, 1, inner)])]
         return _gate(holds, members, len(members), place)
 
-    def read(self, node: Expression, place: _Place) -> Block:
+    def read(self, node: Expression, place: _Vantage) -> Block:
         place = replace(place, depth=place.depth + 1)
         if isinstance(node, Bracketed):
             return self.read(node.inner, place)
@@ -94,7 +94,7 @@ class _Reader:
         block = self._structure(node, found, holds, place) if place.depth < _DEEPEST and holds.uses & STATE else None
         return block or Block(holds, " ".join(node.span.text.split()), is_failure=place.is_negated)
 
-    def _structure(self, node: Expression, found: object, holds: Expr, place: _Place) -> Block | None:
+    def _structure(self, node: Expression, found: object, holds: Expr, place: _Vantage) -> Block | None:
         if isinstance(found, Part):
             return self._part(found, node.span.text, place)
         match node:
@@ -116,12 +116,12 @@ class _Reader:
                 return self._counted(holds, terms, _count(terms or []) if node.name.text == "all" else 1, place)
         return None
 
-    def _undecided(self, operands: Sequence[Expression], place: _Place) -> list[Block]:
+    def _undecided(self, operands: Sequence[Expression], place: _Vantage) -> list[Block]:
         """Without those that the parameters decide."""
         decided = (self._env.decided(self._env.condition(operand, place.scope)) for operand in operands)
         return [self.read(operand, place) for operand, value in zip(operands, decided) if not value.is_const]
 
-    def _part(self, part: Part, name: str, place: _Place) -> Block:
+    def _part(self, part: Part, name: str, place: _Vantage) -> Block:
         whole = part.within(place.part) if place.part else part
         inner = self.body(part.body, whole, place.is_negated, place.depth)
         if inner.name or inner.is_repeated:  # it has a caption of its own
@@ -137,7 +137,7 @@ class _Reader:
         description = next((text.text for text in texts if text), "")
         return replace(inner, name=name, part=whole.path, component=component, description=description)
 
-    def _of_part(self, part: object, node: Expression, holds: Expr, place: _Place) -> Block | None:
+    def _of_part(self, part: object, node: Expression, holds: Expr, place: _Vantage) -> Block | None:
         if not isinstance(part, Part) or not isinstance(node, Member):
             return None
         word, name = node.name.text, node.holder.span.text
@@ -148,7 +148,7 @@ class _Reader:
         path = (part.within(place.part) if place.part else part).path
         return Block(holds, node.span.text, part=path, is_failure=place.is_negated)
 
-    def _definition(self, name: str, place: _Place) -> Block | None:
+    def _definition(self, name: str, place: _Vantage) -> Block | None:
         declared = place.scope.body.declared
         if declared.kinds.get(name) != "definition" or name in place.scope.bound:
             return None
@@ -161,14 +161,14 @@ class _Reader:
             self._named[key] = replace(inner, name=name, is_failure=place.is_negated) if is_gate else inner
         return self._named[key]
 
-    def _whole(self, node: Expression, place: _Place) -> int | None:
+    def _whole(self, node: Expression, place: _Vantage) -> int | None:
         value = self._env.value(node, place.scope).expr
         if value.uses & STATE or not self._env.has_value(value):
             return None
         number = as_float(self._env.evaluate(value))
         return int(number) if number.is_integer() else None
 
-    def _compared(self, node: Comparison, holds: Expr, place: _Place) -> Block | None:
+    def _compared(self, node: Comparison, holds: Expr, place: _Vantage) -> Block | None:
         """`sum(u) >= k` and the like."""
         (total, bound), sign = node.operands, node.signs[0].text
         if not isinstance(total, Sum | Call | Reduction) or not _only_adds(total):
@@ -179,17 +179,17 @@ class _Reader:
         inner = place.flipped() if sign in ("<", "<=") else place
         return self._counted(holds, self._terms(total, inner), needed + (sign in (">", "<=")), inner)
 
-    def _terms(self, node: Sum | Call | Reduction, place: _Place) -> list[Block] | None:
+    def _terms(self, node: Sum | Call | Reduction, place: _Vantage) -> list[Block] | None:
         """None if they are not all conditions."""
         if isinstance(node, Reduction):
             return self._over_range(node, place)
         return self._listed(node.operands if isinstance(node, Sum) else node.arguments, place)
 
-    def _listed(self, nodes: Sequence[Expression], place: _Place) -> list[Block] | None:
+    def _listed(self, nodes: Sequence[Expression], place: _Vantage) -> list[Block] | None:
         terms = [self._term(node, place) for node in nodes]
         return [block for own in terms for block in own] if all(terms) else None
 
-    def _over_range(self, node: Reduction, place: _Place) -> list[Block] | None:
+    def _over_range(self, node: Reduction, place: _Vantage) -> list[Block] | None:
         term, loops, test = node.term, node.loops, node.test
         scopes = list(passes(self._env, loops, place.scope))
         tests = [self._env.decided(self._env.condition(test, scope)) if test else ONE for scope in scopes]
@@ -204,7 +204,7 @@ class _Reader:
         titles = (", ".join(f"{index} = {scope.bound[index].expr.value}" for index in indices) for scope in scopes)
         return [Block(member.holds, f"for {title}", (member,), 1, 1) for title, member in zip(titles, members)]
 
-    def _term(self, node: Expression, place: _Place) -> list[Block]:
+    def _term(self, node: Expression, place: _Vantage) -> list[Block]:
         """Nothing if it is no condition."""
         found = self._env.resolve(node, place.scope)
         first = next(iter(found.items.values()), None) if isinstance(found, Array) else found
@@ -234,7 +234,7 @@ class _Reader:
             return [Block(ONE, "", (member(0),), None, len(things), is_repeated=True)]
         return [replace(block, name=block.part or block.name) for block in map(member, range(len(things)))]
 
-    def _counted(self, holds: Expr, terms: list[Block] | None, needed: int | None, place: _Place) -> Block | None:
+    def _counted(self, holds: Expr, terms: list[Block] | None, needed: int | None, place: _Vantage) -> Block | None:
         if not terms or needed is None or not 0 < needed <= _count(terms):
             return None
         gate = _gate(holds, terms, needed, place)
@@ -259,10 +259,10 @@ def _count(members: list[Block]) -> int:
     return sum(member.count if member.is_repeated and member.needed is None else 1 for member in members)
 
 
-def _needed(needed: int, count: int, place: _Place) -> int:
+def _needed(needed: int, count: int, place: _Vantage) -> int:
     return count + 1 - needed if place.is_negated else needed
 
 
-def _gate(holds: Expr, members: list[Block], needed: int, place: _Place) -> Block:
+def _gate(holds: Expr, members: list[Block], needed: int, place: _Vantage) -> Block:
     count = _count(members)
     return members[0] if count == 1 else Block(holds, "", tuple(members), _needed(needed, count, place), count)
