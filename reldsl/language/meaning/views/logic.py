@@ -201,7 +201,7 @@ class _Reader:
         if _are_alike(members):
             return [Block(ONE, name, (members[0],), None, len(scopes), is_repeated=True)]
         indices = [loop.name.text for loop in loops]
-        titles = (", ".join(f"{index} = {scope.bound[index].expr.value}" for index in indices) for scope in scopes)
+        titles = (", ".join(f"{index} = {scope.bound[index].expr.number}" for index in indices) for scope in scopes)
         return [Block(member.holds, f"for {title}", (member,), 1, 1) for title, member in zip(titles, members)]
 
     def _term(self, node: Expression, place: _Vantage) -> list[Block]:
