@@ -19,12 +19,17 @@ T = TypeVar("T")
 @dataclass_transform(eq_default=False, field_specifiers=(field,))
 def _node(cls: type[T]) -> type[T]:
     """Nodes are keys by identity: two places with the same text are two nodes."""
-    return dataclass(slots=True, eq=False)(cls)
+    # Writing a docstring and a `__repr__` for each of so many classes would slow every start.
+    cls.__doc__ = cls.__doc__ or cls.__name__
+    return dataclass(slots=True, eq=False, repr=False)(cls)
 
 
 @_node
 class Syntax:
     span: Span
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.span.text!r})"
 
 
 @_node
