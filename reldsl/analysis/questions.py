@@ -15,7 +15,7 @@ from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import RelError, Span, UsageError
 from reldsl.language.expressions.arithmetic import as_decimal, as_float, show
 from reldsl.language.expressions.constants import number_of
-from reldsl.language.expressions.expr import MEASURE, ONE, PRIMITIVES, ZERO, Expr, make, minus, node, walk
+from reldsl.language.expressions.expr import MEASURE, ONE, PRIMITIVES, ZERO, Expr, const, make, minus, node, walk
 from reldsl.language.expressions.rewards import split_flows, time_of
 from reldsl.solvers.steps import Reward, Steps
 
@@ -32,6 +32,11 @@ class Question:
     @property
     def expressions(self) -> tuple[Expr, Expr, Expr]:
         return self.reward, self.stop, self.head_start
+
+    @property
+    def length(self) -> Expr:
+        """Of the time that a `total` runs over."""
+        return const(self.time or 0)
 
     def mapped(self, change: Callable[[Expr], Expr]) -> Question:
         return replace(self, reward=change(self.reward), stop=change(self.stop), head_start=change(self.head_start))

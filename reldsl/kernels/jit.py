@@ -19,12 +19,18 @@ PLAIN_TURN = 4e-7  # of an inner loop that is not compiled
 _IMPORTING, _LOADING = 0.4, 0.005
 _ONCE_LARGE = 0.05  # of the patience: who has needed one kernel will run such models again
 
-_unregistered: list[Callable[..., Any]] = []
+_unregistered: list[tuple[Callable[..., Any], bool]] = []  # each with whether to inline it
 
 
 def helper(function: Function) -> Function:
-    """Marks a function that kernels call."""
-    _unregistered.append(function)
+    """Marks a function that kernels call. Its code is written out at each call."""
+    _unregistered.append((function, True))
+    return function
+
+
+def routine(function: Function) -> Function:
+    """As `helper`, for a function that is large or seldom called, and so is compiled once."""
+    _unregistered.append((function, False))
     return function
 
 
@@ -69,7 +75,8 @@ class Kernel:
         from numba.extending import register_jitable
 
         while _unregistered:
-            register_jitable(error_model="numpy", _nrt=False, forceinline=True)(_unregistered.pop())
+            function, is_inlined = _unregistered.pop()
+            register_jitable(error_model="numpy", _nrt=False, forceinline=is_inlined)(function)
         dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(self._function)
         with suppress(Exception):  # without a cache, the kernel is compiled in each run
             from reldsl.kernels.cache import KernelCache

@@ -14,9 +14,10 @@ from reldsl.compiler.rules.weighing import nominal_weight
 from reldsl.errors import Diagnostic, LimitError, RelError, combined
 from reldsl.language.expressions.arithmetic import as_float, show
 from reldsl.language.expressions.expr import TIME, Expr
-from reldsl.language.graph import Instant, Rule
+from reldsl.language.graph import Instant, ModelGraph, Rule
 
 AVOID_CANCELLATION = "avoid a difference of nearly equal numbers: `-expm1(n*log1p(-p))` is `1 - (1 - p)^n`"
+_END_THE_LINES = "each `now` line must make its own condition false, or lead on to where it is"
 
 
 class StateLimitError(LimitError):
@@ -85,18 +86,25 @@ def explain_stuck(binding: Binding, status: int, number: int, values: Sequence[i
     rules = [*graph.rules, *graph.now_rules, *graph.start_rules]
     name = state_name(graph, values, binding.origin)
     if number == len(rules):
-        message = f"the crews never settle in the state {name}: giving out a member changes who asks for one"
-        return RelError(message, graph.crews[0].span, "let no `by` line or `now` line undo what the counts caused")
+        return too_many_lines(graph, None, name)
     span = rules[number].line.span
     if status == expansion.PASSING_FAULT:
         return combined([explain_fault(binding, rules[number], values)])
     if status == expansion.TOO_MANY_OUTCOMES:
         message = f"one step, or the start, has more than the limit of {limits.STEP_OUTCOMES:,} outcomes"
         return OutcomeLimitError(message, span, "`reldsl simulate` draws one at a time")
-    hint = "each `now` line must make its own condition false, or lead on to where it is"
     if status == expansion.CYCLE:
-        return RelError(f"these `now` lines never end: they come back to the state {name}", span, hint)
-    return RelError(f"one step takes more than the limit of {limits.NOW_STEPS:,} `now` lines in a row", span, hint)
+        return RelError(f"these `now` lines never end: they come back to the state {name}", span, _END_THE_LINES)
+    return too_many_lines(graph, rules[number], name)
+
+
+def too_many_lines(graph: ModelGraph, last: Rule | None, state: str) -> RelError:
+    """In one step. Without a last rule, it was the crews that went on."""
+    if last is None:
+        message = f"the crews never settle in the state {state}: giving out a member changes who asks for one"
+        return RelError(message, graph.crews[0].span, "let no `by` line or `now` line undo what the counts caused")
+    message = f"one step takes more than the limit of {limits.NOW_STEPS:,} `now` lines in a row"
+    return RelError(message, last.line.span, _END_THE_LINES)
 
 
 def clock_clash(first: Step, second: Step, state: str) -> Diagnostic:

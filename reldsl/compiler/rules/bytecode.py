@@ -12,8 +12,8 @@ from reldsl.compiler.rules import machine
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ONE, STATE, ZERO, Expr, fold, node
 
-_CHAINED = {"mul": machine.MULTIPLY, "and": machine.AND, "or": machine.OR, "min": machine.MIN, "max": machine.MAX}
-_DIRECT = {
+CHAINED = {"mul": machine.MULTIPLY, "and": machine.AND, "or": machine.OR, "min": machine.MIN, "max": machine.MAX}
+DIRECT = {
     **{"div": machine.DIVIDE, "pow": machine.POWER, "if": machine.CHOOSE, "binomial": machine.BINOMIAL},
     **{"==": machine.EQUAL, "!=": machine.UNEQUAL, "<": machine.LESS, "<=": machine.AT_MOST},
     **{"expm1": machine.EXPM1, "log1p": machine.LOG1P},
@@ -107,12 +107,12 @@ class Assembler:
                 floor = self._instruction(machine.FLOOR, self._instruction(machine.SUBTRACT, zero, inputs[0]))
                 return self._instruction(machine.SUBTRACT, zero, floor)
             case ">" | ">=":
-                return self._instruction(_DIRECT[part.op.replace(">", "<")], *inputs[::-1])
-            case op if op in _DIRECT:
-                return self._instruction(_DIRECT[op], *inputs)
+                return self._instruction(DIRECT[part.op.replace(">", "<")], *inputs[::-1])
+            case op if op in DIRECT:
+                return self._instruction(DIRECT[op], *inputs)
         result = inputs[0]
         for other in inputs[1:]:
-            result = self._instruction(_CHAINED.get(part.op, machine.ADD), result, other)
+            result = self._instruction(CHAINED.get(part.op, machine.ADD), result, other)
         return result
 
 

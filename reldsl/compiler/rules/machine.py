@@ -20,59 +20,64 @@ def run(program: int, programs: np.ndarray, code: np.ndarray, registers: np.ndar
     for line in range(programs[program, 0], programs[program, 1]):
         op = code[line, 0]
         x, y = registers[code[line, 2]], registers[code[line, 3]]
-        if op == ADD:
-            result = x + y
-        elif op == SUBTRACT:
-            result = x - y
-        elif op == MULTIPLY:
-            result = x * y
-        elif op == DIVIDE:
-            result = x / y if y != 0 else np.divide(x, y)
-        elif op == AND:
-            result = 0.0 if x == 0 or y == 0 else x * y
-        elif op == OR:
-            result = 1.0 if x == 1 or y == 1 else x + y
-        elif op == CHOOSE:
-            result = x if x != x else y if x != 0 else registers[code[line, 4]]
-        elif op == MOVE:
-            result = x
-        elif op == LOOK_UP:  # the x-th of the registers that start at the second input
+        if op == LOOK_UP:  # the x-th of the registers that start at the second input
             inside = 0 <= x < code[line, 4] and x == int(x)
             result = registers[code[line, 3] + int(x)] if inside else np.nan
-        elif x != x or y != y:
-            result = np.nan
-        elif op == EQUAL:
-            result = 1.0 if x == y else 0.0
-        elif op == UNEQUAL:
-            result = 1.0 if x != y else 0.0
-        elif op == LESS:
-            result = 1.0 if x < y else 0.0
-        elif op == AT_MOST:
-            result = 1.0 if x <= y else 0.0
-        elif op == MIN:
-            result = min(x, y)
-        elif op == MAX:
-            result = max(x, y)
-        elif op == POWER:
-            result = np.power(x, y)
-        elif op == EXP:
-            result = np.exp(x)
-        elif op == LOG:
-            result = np.log(x)
-        elif op == EXPM1:
-            result = np.expm1(x)
-        elif op == LOG1P:
-            result = np.log1p(x)
-        elif op == SQRT:
-            result = np.sqrt(x)
-        elif op == ABS:
-            result = abs(x)
-        elif op == FLOOR:
-            result = np.floor(x)
         else:
-            result = binomial(x, y)
+            result = operate(op, x, y, registers[code[line, 4]] if op == CHOOSE else 0.0)
         registers[code[line, 1]] = result
     return registers[programs[program, 2]]
+
+
+@helper
+def operate(op: int, x: float, y: float, z: float) -> float:
+    if op == ADD:
+        return x + y
+    if op == SUBTRACT:
+        return x - y
+    if op == MULTIPLY:
+        return x * y
+    if op == DIVIDE:
+        return x / y if y != 0 else np.divide(x, y)
+    if op == AND:
+        return 0.0 if x == 0 or y == 0 else x * y
+    if op == OR:
+        return 1.0 if x == 1 or y == 1 else x + y
+    if op == CHOOSE:
+        return x if x != x else y if x != 0 else z
+    if op == MOVE:
+        return x
+    if x != x or y != y:
+        return np.nan
+    if op == EQUAL:
+        return 1.0 if x == y else 0.0
+    if op == UNEQUAL:
+        return 1.0 if x != y else 0.0
+    if op == LESS:
+        return 1.0 if x < y else 0.0
+    if op == AT_MOST:
+        return 1.0 if x <= y else 0.0
+    if op == MIN:
+        return min(x, y)
+    if op == MAX:
+        return max(x, y)
+    if op == POWER:
+        return np.power(x, y)
+    if op == EXP:
+        return np.exp(x)
+    if op == LOG:
+        return np.log(x)
+    if op == EXPM1:
+        return np.expm1(x)
+    if op == LOG1P:
+        return np.log1p(x)
+    if op == SQRT:
+        return np.sqrt(x)
+    if op == ABS:
+        return abs(x)
+    if op == FLOOR:
+        return np.floor(x)
+    return binomial(x, y)
 
 
 @helper

@@ -8,6 +8,7 @@ sure to get home may then be taken as home, which can make another's steps sure.
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -153,7 +154,7 @@ class _ReturnSearch:
 
     def _sure_steps(self, part: _RegisterGroup, own: dict[int, int]) -> Iterator[tuple[Values, float]]:
         """Each with its longest mean time. One that needs the named state counts only once that is known."""
-        known = self._served | self.at_home | own
+        known = ChainMap(own, self.at_home, self._served)
         for rule in part.rules:
             if rule.line.timing is Instant.START or (
                 known.get(0) != rule.source and self._binding.graph.has_named_states

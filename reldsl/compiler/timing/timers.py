@@ -10,7 +10,6 @@ from reldsl.compiler.flat.paths import Step, Tie
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.language.clocks import Clock
 from reldsl.language.distributions.base import Distribution
-from reldsl.language.distributions.gamma import Gamma
 from reldsl.language.expressions.arithmetic import as_float, as_meant
 from reldsl.language.graph import Calendar
 from reldsl.solvers.calendar.schedule import Appointment
@@ -64,11 +63,3 @@ def delays(binding: Binding) -> list[Distribution]:
 def bound_delay(binding: Binding, clock: Clock) -> Distribution:
     values = tuple(as_float(binding.number(argument)) for argument in clock.arguments)
     return clock.distribution(values, as_float(binding.number(clock.shift)))
-
-
-def delay_arguments(binding: Binding, clock: Clock) -> tuple[str, float, float, float]:
-    """The family, its first two arguments and the shift, as in the simulator's table of timers."""
-    delay = bound_delay(binding, clock)
-    family = Gamma.family if isinstance(delay, Gamma) else delay.family
-    first, second = (*delay.values, 0.0)[:2]
-    return family, first, second, delay.shift

@@ -35,10 +35,11 @@ def write_simulation(
     if form is Format.csv:
         return render(Table(header, rows), form)
     for row, interval in zip(rows, outcome.intervals):
-        row[1:4] = _rounded(*interval)
+        row[1:4] = _rounded(interval.estimate, interval.low, interval.high)
     text = render(Table(header, rows).without_empty_columns(), form)
     horizon = f" of length {number(outcome.horizon, 3)} for the long run" if outcome.horizon else ""
-    about_runs = f"{outcome.runs:,} runs{horizon}, {outcome.events:,} events, seed {settings.seed}"
+    forced = "with forced failures, " if outcome.is_forced else ""
+    about_runs = f"{outcome.runs:,} runs{horizon}, {outcome.events:,} events, {forced}seed {settings.seed}"
     heading = f"{graph.title}\n{settings.confidence * 100:g}% intervals from {about_runs}\n\n"
     return heading + text if form is Format.table else text
 

@@ -30,7 +30,8 @@ def test_intervals_cover_the_exact_values_at_their_stated_rate(name):
 
 
 def test_an_event_that_was_never_seen_has_an_upper_bound():
-    found = reldsl.loads("up A\ndown B\nA -> B : 1e-12").simulate("unreliability(1)", runs=1000)["unreliability(1)"]
+    model = reldsl.loads("up A\ndown B\nA -> B after uniform(0, 1e12)")  # which cannot be forced
+    found = model.simulate("unreliability(1)", runs=1000)["unreliability(1)"]
     assert (found["estimate"], found["low"]) == (0, 0)
     assert found["high"] == pytest.approx(-math.log(0.025) / 1000)
 

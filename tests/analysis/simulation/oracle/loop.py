@@ -1,4 +1,4 @@
-"""The event loop. It works on the rules directly, so a model's states never have to be listed."""
+"""A plain event loop, which reads every rule at every event. The engine is held against it."""
 
 from __future__ import annotations
 
@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reldsl.analysis.simulation import thinning
-from reldsl.analysis.simulation.thinning import Panels
 from reldsl.compiler.rules import step
 from reldsl.compiler.rules.step import Instants, Tables, Work
-from reldsl.kernels.jit import Kernel, helper
+from tests.analysis.simulation.oracle import thinning
+from tests.analysis.simulation.oracle.thinning import Panels
 
 GAMMA, WEIBULL, LOGNORMAL, UNIFORM, LINDLEY, FIXED, NORMAL, CALENDAR = range(8)  # kinds of timer
-AT, TOTAL, STEADY, FOR_EVER, PILOT = range(5)  # horizons
+AT, TOTAL, STEADY, FOR_EVER = range(4)  # horizons
 DONE, FAULT, CLASH, ENDLESS, UNDEFINED, TOO_LONG = range(6)  # outcomes
 
 _SAME_INSTANT = 1e-12  # relative; sums of fixed delays are rounded
 
 
-@helper
 def _next_due(timer: int, timers: np.ndarray, now: float, is_start: bool, random: np.random.Generator) -> float:
     kind, a, b = timers[timer, 0], timers[timer, 1], timers[timer, 2]
     if kind == CALENDAR:
@@ -46,15 +44,6 @@ def _next_due(timer: int, timers: np.ndarray, now: float, is_start: bool, random
     return now + a
 
 
-@helper
-def state_key(registers: np.ndarray, count: int) -> np.int64:
-    key = np.int64(0)
-    for register in range(count):
-        key = (key + np.int64(registers[register])) * np.int64(0x2545F4914F6CDD1D)
-        key = key ^ (key >> 29)
-    return key
-
-
 class Timing(NamedTuple):
     rules: np.ndarray  # for each rule its timer (or -1), its line, and its range in `resets`
     resets: np.ndarray
@@ -63,19 +52,16 @@ class Timing(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """One primitive. A trap is a state from which the stop cannot be reached, with what is still to earn there."""
+    """One primitive."""
 
     horizon: int
     end: float
     watch: np.ndarray  # the programs of the reward per time, of the stop and of the head start
     flows: np.ndarray  # the programs of each flow's factor, start and end, and the most that one step counts
     counted: np.ndarray  # how often each flow counts each rule
-    trap_keys: np.ndarray
-    trap_values: np.ndarray
     most_events: int
 
 
-@helper
 def _note(rule: int, timing: Timing, probe: Probe, due: np.ndarray, counts: np.ndarray) -> None:
     """What taking the rule does besides changing the state."""
     for entry in range(timing.rules[rule, 2], timing.rules[rule, 3]):
@@ -84,7 +70,6 @@ def _note(rule: int, timing: Timing, probe: Probe, due: np.ndarray, counts: np.n
         counts[flow] += probe.counted[flow, rule]
 
 
-@helper
 def _settle(
     stage: int,
     tables: Tables,
@@ -117,7 +102,6 @@ def _settle(
     return TOO_LONG, line
 
 
-@Kernel
 def simulate_runs(
     tables: Tables,
     instants: Instants | None,
@@ -132,7 +116,7 @@ def simulate_runs(
 
     Returns the outcome, the events, and the one or two rules at fault, with their state left in the registers.
     """
-    horizon, end, watch, flows, _, trap_keys, trap_values, most_events = probe
+    horizon, end, watch, flows, _, most_events = probe
     registers, timing, timers = work.registers, dynamics.rules, dynamics.timers
     width, events = len(tables.ranges), 0
     weights = np.zeros(len(tables.rules))
@@ -168,12 +152,6 @@ def simulate_runs(
             if stops != 0:
                 value += stops * step.value_of(watch[2], tables, work) if count == 0 else 0 * stops
                 break
-            if horizon == FOR_EVER and not is_tied and count % 32 == 0 and len(trap_keys):
-                key = state_key(registers, width)
-                position = min(int(np.searchsorted(trap_keys, key)), len(trap_keys) - 1)
-                if trap_keys[position] == key:
-                    value += trap_values[position]
-                    break
 
             panel_end = np.inf
             if panels is not None:
@@ -236,9 +214,6 @@ def simulate_runs(
             earning = step.value_of(watch[0], tables, work)
             if not abs(earning) < np.inf:
                 return UNDEFINED, events, 0, 0
-            if horizon == PILOT and (soonest == np.inf or count >= most_events):
-                value = now if soonest < np.inf else 32 * now
-                break
             if earning != 0 and horizon != AT:
                 value += earning * max(min(soonest, closes) - max(now, opens), 0.0)
                 early += earning * max(min(soonest, opens) - max(now, early_opens), 0.0)

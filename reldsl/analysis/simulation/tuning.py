@@ -1,0 +1,42 @@
+"""How hard to force failures at each distance from the goal: so that each distance gets a like share of the work."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from reldsl.analysis.simulation.engine import tables
+from reldsl.analysis.simulation.planning.dynamics import Dynamics
+from reldsl.analysis.simulation.planning.plan import Plan
+from reldsl.analysis.simulation.running import NO_BOOSTS, Runs, require_done, run
+
+_PILOT_WORK = 20_000  # of the plain histories, in a round
+_FORCED_SHARE = 0.2  # histories for each unit of a plain one's work
+_MOST_TRIALS = 4.0  # likewise
+_PILOT_SEED = 2**40  # added, so that the boosts do not depend on the runs that they are used in
+
+
+def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
+    """Each round reaches one distance further, and so learns how much time is spent there.
+
+    A boost starts high. Where it comes down to the timers' own hazards, failures are common enough as they are.
+    """
+    pilot = Runs(plan, seed + _PILOT_SEED, 0, 4, plan.machine.guided_meters.tolist())
+    work, timers = run(pilot).work / pilot.count, len(plan.machine.forcible)
+    pilot = replace(pilot, count=int(np.clip(_PILOT_WORK / work, 2, 5_000)))
+    boosts, is_hopeless = np.zeros(tables.DISTANCES), np.arange(tables.DISTANCES) == 0
+    for _ in range(2 * tables.DISTANCES if timers else 0):
+        pilot = replace(pilot, first=pilot.first + pilot.count, boosts=tuple(boosts.tolist()))
+        found = run(pilot)
+        require_done(dynamics, found.ending)
+        time, forced, trials = (found.tallies[name] / pilot.count for name in ("time", "forced", "trials"))
+        is_new = (boosts == 0) & (time > 0) & ~is_hopeless
+        is_hopeless |= (boosts > 0) & (time > 0) & (forced == 0)
+        with np.errstate(all="ignore"):
+            gains = np.fmin(_FORCED_SHARE * work / forced, _MOST_TRIALS * work / trials).clip(1e-3, 3)
+            gains[(boosts == 0) | (time == 0) | is_hopeless] = 1
+            boosts = np.where(is_new, _MOST_TRIALS * work / (timers * time), boosts * gains) * ~is_hopeless
+        if not is_new.any() and (np.abs(np.log(gains)) < 0.7).all():
+            break
+    return tuple(np.nan_to_num(boosts, posinf=0).tolist()) if timers else NO_BOOSTS
