@@ -15,7 +15,20 @@ from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import RelError, Span, UsageError
 from reldsl.language.expressions.arithmetic import as_decimal, as_float, show
 from reldsl.language.expressions.constants import number_of
-from reldsl.language.expressions.expr import MEASURE, ONE, PRIMITIVES, ZERO, Expr, const, make, minus, node, walk
+from reldsl.language.expressions.expr import (
+    MEASURE,
+    ONE,
+    OUTCOMES,
+    PRIMITIVES,
+    ZERO,
+    Expr,
+    const,
+    fold,
+    make,
+    minus,
+    node,
+    walk,
+)
 from reldsl.language.expressions.rewards import split_flows, time_of
 from reldsl.solvers.steps import Reward, Steps
 
@@ -28,6 +41,7 @@ class Question:
     head_start: Expr = ZERO  # the initial probability of this condition is added
     is_probability: bool = False
     time: Fraction | None = None  # for `at` and `total`
+    begin: Fraction | None = None  # of a `reach` or a `stay` that looks only from then on; None for 0
 
     @property
     def expressions(self) -> tuple[Expr, Expr, Expr]:
@@ -42,7 +56,7 @@ class Question:
         return replace(self, reward=change(self.reward), stop=change(self.stop), head_start=change(self.head_start))
 
     def at(self, time: Fraction | None) -> Question:
-        return Question(self.horizon, self.reward, self.stop, self.head_start, self.is_probability, time)
+        return Question(self.horizon, self.reward, self.stop, self.head_start, self.is_probability, time, self.begin)
 
 
 def question_of(call: Expr) -> Question:
@@ -80,9 +94,9 @@ def complement(question: Question, binding: Binding) -> Question | None:
         is_share = stop is ZERO and question.horizon != "for ever" and binding.is_share(question.reward)
         return replace(question, reward=minus(ONE, question.reward)) if is_share else None
     if question.horizon == "at":
-        return Question("total", node("flow", (ONE, stop)), stop, stop, True, time)
+        return Question("total", node("flow", (ONE, stop)), stop, stop, True, time, question.begin)
     if question.head_start is stop:
-        return Question("steady" if time is None else "at", ONE, stop, ZERO, True, time)
+        return Question("steady" if time is None else "at", ONE, stop, ZERO, True, time, question.begin)
     return None
 
 
@@ -90,6 +104,13 @@ def innermost_calls(*expressions: Expr) -> list[Expr]:
     """The primitives that hold no other."""
     calls = (part for part in walk(*expressions) if part.op in PRIMITIVES)
     return [call for call in calls if not any(argument.uses & MEASURE for argument in call.args)]
+
+
+def outcome_calls(expression: Expr) -> list[Expr]:
+    """The calls of `chance`, `expected` and `quantile` that stand in no other."""
+    visited: dict[Expr, bool] = {}
+    fold(expression, lambda *_: False, lambda part: part.op in OUTCOMES or None, visited)
+    return [part for part, is_outcome in visited.items() if is_outcome]
 
 
 def is_nested(expression: Expr) -> bool:

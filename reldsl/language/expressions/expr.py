@@ -31,6 +31,8 @@ STATE = VARIABLE | NAMED_STATE
 
 # The number of leading arguments of each primitive that are expressions of the state; a time may follow them.
 PRIMITIVES = {"steady": 1, "at": 1, "total": 1, "until": 2, "reach": 1, "stay": 1, "before": 2}
+# Inside these, a primitive stands for its value in one history, not for its mean.
+OUTCOMES = frozenset({"chance", "expected", "quantile"})
 _LEAF_USES = {"param": PARAMETER, "label": PARAMETER, "var": VARIABLE, "in": NAMED_STATE, "free": FREE, "event": FLOW}
 _LEAF_USES |= {"local_var": VARIABLE | LOCAL, "local_event": FLOW | LOCAL, "time": TIME}
 
