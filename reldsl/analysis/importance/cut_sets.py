@@ -118,9 +118,8 @@ def _ranked(subject: Subject, root: _Switch, is_independent: bool) -> list[tuple
         tuple(sorted(map(str, names), key=position.__getitem__)): share for own in root.sets for share, names in own
     }
     if not is_independent:
-        tried = {
-            names: subject.probability(make("and", *map(subject.parts.__getitem__, names))).value for names in tried
-        }
+        all_down = [make("and", *map(subject.parts.__getitem__, names)) for names in tried]
+        tried = dict(zip(tried, subject.probabilities(all_down)))
     ranked = [(share, names) for names, share in tried.items()]
     return sorted(ranked, key=lambda pair: (-float(f"{pair[0]:.9g}"), [position[name] for name in pair[1]]))
 

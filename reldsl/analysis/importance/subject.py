@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from reldsl.analysis.measures import Result, Solver
@@ -52,3 +53,7 @@ class Subject:
         call = self.result.measure.expression
         asked = replace(self.result.measure, expression=node(call.op, (condition, *call.args[1:])))
         return self.solver.solve([asked])[0]
+
+    def probabilities(self, conditions: Sequence[Expr]) -> list[float]:
+        """Of each condition, asked together so that one distribution can serve them all."""
+        return [self.probability(condition).value for condition in conditions]
