@@ -23,13 +23,12 @@ from reldsl.language.expressions.expr import (
     ZERO,
     Expr,
     const,
-    fold,
     make,
     minus,
     node,
     walk,
 )
-from reldsl.language.expressions.rewards import split_flows, time_of
+from reldsl.language.expressions.rewards import begin_of, outermost, split_flows, time_of
 from reldsl.solvers.steps import Reward, Steps
 
 
@@ -60,6 +59,7 @@ class Question:
 
 
 def question_of(call: Expr) -> Question:
+    """Without its times. A caller that reads the time itself must also heed `begin_of`."""
     first = call.args[0]
     match call.op:
         case "until":
@@ -73,9 +73,19 @@ def question_of(call: Expr) -> Question:
 
 
 def checked_time(call: Expr, span: Span) -> Fraction:
-    moment = number_of(call.args[-1])
+    return _checked(call.args[-1], span)
+
+
+def _error_at(span: Span) -> type[RelError]:
+    return UsageError if span.source.is_argument else RelError
+
+
+def _checked(time: Expr, span: Span) -> Fraction:
+    moment = number_of(time)
     if not 0 <= as_float(moment) < 1e300:
-        kind = UsageError if span.source.is_argument else RelError
+        kind = _error_at(span)
+        if math.isnan(as_float(moment)):
+            raise kind("a time has no value here: it is 0/0 or the like, or a window ends before it begins", span)
         if 1e300 <= as_float(moment) < math.inf:
             raise kind("a time must stay below the limit of 1e300", span)
         raise kind(f"a time must be finite and not negative, but this one is {show(moment)}", span)
@@ -84,7 +94,11 @@ def checked_time(call: Expr, span: Span) -> Fraction:
 
 def timed_question(call: Expr, span: Span) -> Question:
     """For a call without parameters."""
-    return replace(question_of(call), time=checked_time(call, span) if time_of(call) else None)
+    time = checked_time(call, span) if time_of(call) else None
+    begin = _checked(start, span) if (start := begin_of(call)) else None
+    if begin and time is not None and begin > time:
+        raise _error_at(span)(f"this window ends at {show(time)}, before it begins at {show(begin)}", span)
+    return replace(question_of(call), time=time, begin=begin or None)
 
 
 def complement(question: Question, binding: Binding) -> Question | None:
@@ -108,9 +122,7 @@ def innermost_calls(*expressions: Expr) -> list[Expr]:
 
 def outcome_calls(expression: Expr) -> list[Expr]:
     """The calls of `chance`, `expected` and `quantile` that stand in no other."""
-    visited: dict[Expr, bool] = {}
-    fold(expression, lambda *_: False, lambda part: part.op in OUTCOMES or None, visited)
-    return [part for part, is_outcome in visited.items() if is_outcome]
+    return outermost(expression, OUTCOMES)
 
 
 def is_nested(expression: Expr) -> bool:

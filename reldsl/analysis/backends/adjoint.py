@@ -13,11 +13,11 @@ import numpy as np
 from reldsl.analysis.backends.flat import FlatBackend
 from reldsl.analysis.policy import Policy
 from reldsl.analysis.questions import checked_time, question_of, reward_of
-from reldsl.errors import RelError, Span
+from reldsl.errors import Declined, RelError, Span
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.calculus import derivative
 from reldsl.language.expressions.expr import ZERO, Expr, param, parameters_in
-from reldsl.language.expressions.rewards import time_of
+from reldsl.language.expressions.rewards import begin_of, time_of
 from reldsl.solvers.longrun.adjoint import gradient_in_time, long_run_gradient
 from reldsl.solvers.markov import MarkovProcess
 
@@ -56,6 +56,8 @@ class Adjoint:
             slopes[name] += weight * as_float(self._binding.number(derivative(expression, param(name))))
 
     def slopes(self, call: Expr, span: Span) -> Slopes:
+        if begin_of(call):
+            raise Declined("the adjoint does not take a window of time", span)
         question, slopes = question_of(call), defaultdict[str, Any](flint.arb)
         chain = self._flat.chain(question.stop, span)
         space, steps, process = chain.space, chain.steps, chain.process

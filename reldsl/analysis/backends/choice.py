@@ -151,7 +151,13 @@ class Choice:
     def answer(self, asked: Asked) -> dict[Question, Estimate]:
         """Those in time that have one stop share a pass over all their times."""
         in_time, answers = dict[Expr, list[Question]](), {}
+        if windows := {question: span for question, span in asked.items() if question.begin}:
+            from reldsl.analysis.backends.windows import answer_windows
+
+            answers = answer_windows(windows, self._binding, lambda gated: Choice(gated, self._policy), self.is_small)
         for question, span in asked.items():
+            if question.begin:
+                continue
             if question.time is None:
                 answers[question] = self._estimate(question, span)
             else:

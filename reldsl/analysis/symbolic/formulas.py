@@ -43,7 +43,7 @@ from reldsl.language.expressions.expr import (
     walk,
 )
 from reldsl.language.expressions.printing import Printer
-from reldsl.language.expressions.rewards import split_flows, time_of
+from reldsl.language.expressions.rewards import beyond_means_from_zero, split_flows, time_of
 from reldsl.language.graph import Measure, ModelGraph
 
 _FEW_STATES = 16  # of a model of parts, up to which one ratio is shorter than a polynomial of modules
@@ -76,6 +76,8 @@ def time_names(graph: ModelGraph) -> list[str]:
 
 
 def closed_form(graph: ModelGraph, measure: Measure, options: Options) -> Formula:
+    if beyond := beyond_means_from_zero(measure.expression):
+        raise RelError(f"there is no closed form here for {beyond}", measure.span, "`reldsl solve` gives the numbers")
     if graph.ageing_lines or ELAPSED in walk(measure.expression):
         span = graph.ageing_lines[0].timing_span if graph.ageing_lines else measure.span
         raise RelError(

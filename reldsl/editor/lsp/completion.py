@@ -14,6 +14,7 @@ from reldsl.language.distributions import DISTRIBUTIONS
 from reldsl.language.meaning.components import built_in_components
 from reldsl.language.meaning.declarations import CALLABLE, built_in_measures
 from reldsl.language.meaning.declared.uncertain import FAMILIES, OTHER_ARGUMENTS
+from reldsl.language.meaning.terms.outcomes import OUTCOME_FORMS
 from reldsl.language.syntax.nodes import Reference
 from reldsl.language.syntax.parser import parse_expression
 from reldsl.language.syntax.statements import KEYWORDS
@@ -62,6 +63,8 @@ def offers(symbols: SymbolIndex, source: Source, offset: int) -> list[Offer]:
         return _delays() + found
     measures = [] if place.component else [*symbols.outline.model.measures, *built_in_measures()]
     found += _of(symbols.measure(*key) for key in measures) + _words(sorted(CALLABLE), "function")
+    own = dict(symbols.outline.model.measures)
+    found += [Offer(name, "function", form) for name, (form, _) in OUTCOME_FORMS.items() if name not in own]
     return list(
         {offer.text: offer for offer in [*_words(["time", *sorted(KEYWORDS)], "keyword"), *_delays(), *found]}.values()
     )

@@ -7,11 +7,12 @@ from contextlib import suppress
 from typing import Any
 
 from reldsl.editor.lsp.symbols import Symbol, SymbolIndex
-from reldsl.errors import RelError
+from reldsl.errors import RelError, Source
 from reldsl.language import names, units
 from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.meaning.bodies import Scope
 from reldsl.language.meaning.environment import Environment
+from reldsl.language.meaning.terms.outcomes import OUTCOME_FORMS
 from reldsl.language.meaning.terms.resolver import VARYING
 from reldsl.language.meaning.values import CONDITION, AlreadyReported, Array, Value
 from reldsl.language.syntax.nodes import ComponentBlock, NameDeclaration
@@ -24,9 +25,21 @@ _MOST_ELEMENTS = 12
 def hover_text(symbols: SymbolIndex, symbol: Symbol, as_markdown: bool) -> str:
     """In Markdown, the user's text stays text."""
     code = heading(symbols, symbol) + "".join(f"\n= {value}" for value in _values(symbols, symbol))
+    return _card(code, symbol.description, as_markdown)
+
+
+def outcome_text(source: Source, offset: int, as_markdown: bool) -> str:
+    """For a call of `chance`, `expected` or `quantile`, which have no declaration to show."""
+    for word in re.finditer(r'"[^"\n]*"|#.*|\b(\w+)(?=\()', source.text):
+        if word.start() <= offset <= word.end() and word[1] in OUTCOME_FORMS:
+            return _card(*OUTCOME_FORMS[word[1]], as_markdown)
+    return ""
+
+
+def _card(code: str, description: str, as_markdown: bool) -> str:
     if not as_markdown:
-        return f"{code}\n{symbol.description}".strip()
-    description = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", symbol.description)
+        return f"{code}\n{description}".strip()
+    description = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", description)
     return f"```rel\n{code}\n```\n{description}".strip()
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from reldsl.language.expressions.arithmetic import COMPARISONS
-from reldsl.language.expressions.expr import ONE, PRIMITIVES, UNDEFINED, ZERO, Expr, const, fold, make, minus
+from reldsl.language.expressions.expr import ONE, OUTCOMES, PRIMITIVES, UNDEFINED, ZERO, Expr, const, fold, make, minus
 
 _FLAT = frozenset({*COMPARISONS, "and", "or", "not", "floor", "ceil", "flow"})
 
@@ -12,6 +12,8 @@ def derivative(expression: Expr, leaf: Expr) -> Expr:
     """With respect to one node. Any other primitive counts as a constant; at a kink the result is undefined."""
 
     def at_leaf(part: Expr) -> Expr | None:
+        if part.op in OUTCOMES and part is not leaf:  # it is no function of the means inside it
+            return UNDEFINED
         return ONE if part is leaf else ZERO if not part.args or part.op in PRIMITIVES or part.op in _FLAT else None
 
     return fold(expression, _chain_rule, at_leaf)

@@ -6,8 +6,8 @@ Leaves, with the accessors that read them: const (`number`), param (`name`), lab
 `name`), in (`states`), free (`name`), time (that since the start), and event (`event_names`). In the body of a
 component, local_var and local_event stand for the var and event of each part. Inner nodes: the operators of
 `arithmetic`, and, or, if (condition, then, else), select (a position from 0, then the choices), flow (from, to), hazard
-(the time, the shift and the arguments of its `family`), and the measure primitives. A later pass may add kinds of its
-own, and reads them with `payload`.
+(the time, the shift and the arguments of its `family`), the measure primitives and the `OUTCOMES`. A later pass may add
+kinds of its own, and reads them with `payload`.
 """
 
 from __future__ import annotations
@@ -173,6 +173,8 @@ def make(op: str, *args: Expr) -> Expr:
     if op == "mul" and len(args) == 2 and ONE in args:  # as for every rate with its probability
         other = args[args[0] is ONE]
         return _product(args) if _is_short_product(other) else other
+    if op in OUTCOMES and not args[0].uses & MEASURE:  # the same in every history
+        return args[0]
     if op == "if" and args[0].is_const:
         return UNDEFINED if args[0] is UNDEFINED else args[1] if args[0].number else args[2]
     if op == "select" and args[0].is_const:

@@ -2,13 +2,42 @@
 
 from __future__ import annotations
 
-from reldsl.language.expressions.expr import FLOW, ONE, PRIMITIVES, ZERO, Expr, fold, make
+from collections.abc import Container
+
+from reldsl.language.expressions.expr import FLOW, ONE, OUTCOMES, PRIMITIVES, ZERO, Expr, fold, make, walk
 
 OF_REWARDS = frozenset({"steady", "at", "total", "until"})
 
 
 def time_of(call: Expr) -> Expr | None:
     return call.args[-1] if len(call.args) > PRIMITIVES[call.op] else None
+
+
+def begin_of(call: Expr) -> Expr | None:
+    """Of a `reach` or a `stay` in a window of time."""
+    return call.args[-2] if len(call.args) > PRIMITIVES[call.op] + 1 else None
+
+
+def outermost(expression: Expr, ops: Container[str]) -> list[Expr]:
+    """The nodes with one of these operators that stand in no other."""
+    visited: dict[Expr, bool] = {}
+    fold(expression, lambda *_: False, lambda part: part.op in ops or None, visited)
+    return [part for part, is_found in visited.items() if is_found]
+
+
+def outcomes_in(expression: Expr) -> list[Expr]:
+    """The primitives that differ from history to history. One that stands inside another is a number."""
+    return [call for call in outermost(expression, PRIMITIVES) if call.op != "steady"]
+
+
+def beyond_means_from_zero(expression: Expr) -> str | None:
+    """Names a window or an outcome in it, for the methods that know neither."""
+    for part in walk(expression):
+        if part.op in OUTCOMES:
+            return f"`{part.op}`"
+        if part.op in PRIMITIVES and begin_of(part):
+            return f"`{part.op}` in a window of time"
+    return None
 
 
 Split = dict[Expr | None, Expr]

@@ -63,9 +63,10 @@ class Scope:
     bound: dict[str, Any] = field(default_factory=dict)  # the value of each loop index and argument of a measure
     in_measure: bool = False  # outside any primitive, where a name is a measure before it is a state
     built_in: bool = False  # the model's own names are out of sight
+    in_outcome: bool = False  # a primitive stands for its value in one history
 
     def with_name(self, name: str, value: Any) -> Scope:
-        return Scope(self.body, {**self.bound, name: value}, self.in_measure, self.built_in)
+        return Scope(self.body, {**self.bound, name: value}, self.in_measure, self.built_in, self.in_outcome)
 
 
 @dataclass(frozen=True, slots=True)

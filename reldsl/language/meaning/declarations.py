@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from reldsl.errors import Diagnostic, Edit, Source, Span, rewrites
 from reldsl.language import names, units
-from reldsl.language.expressions.expr import PRIMITIVES
+from reldsl.language.expressions.expr import OUTCOMES, PRIMITIVES
 from reldsl.language.syntax.nodes import (
     ClockLine,
     ComponentBlock,
@@ -47,6 +47,7 @@ REDUCTIONS = {"sum": "add", "all": "and", "any": "or", "min": "min", "max": "max
 _RESERVED_FUNCTIONS = frozenset({*_FIRST_FUNCTIONS, *REDUCTIONS, *PRIMITIVES, "len", "flow"})
 CALLABLE = _RESERVED_FUNCTIONS | {
     *FUNCTIONS,
+    *OUTCOMES,
     "atleast",
     "hazard",
 }  # a measure of the model hides any that is not reserved

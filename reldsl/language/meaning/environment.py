@@ -184,16 +184,16 @@ class Environment(Operators):
         if any(isinstance(waiting, tuple) and measure in waiting for waiting in self.pending(self.root)):
             raise RelError(f"`{name.text}` is defined in terms of itself", name.span)
         formals = [formal.text for formal in measure.formals]
-        inner = Scope(self.root, dict(zip(formals, arguments)), True, measure is built_in_measures().get(key))
+        is_built_in = measure is built_in_measures().get(key)
+        inner = Scope(self.root, dict(zip(formals, arguments)), True, is_built_in, scope.in_outcome)
         self.terms += 5
         if self.terms > limits.REDUCTION_TERMS:
             raise LimitError(
                 f"written out, this has more than the limit of {limits.REDUCTION_TERMS:,} terms", name.span
             )
         try:
-            return self.once(
-                self.root, ("measure", measure, *arguments), name, lambda: self.measure_value(measure.value, inner)
-            )
+            use = ("measure", measure, scope.in_outcome, *arguments)
+            return self.once(self.root, use, name, lambda: self.measure_value(measure.value, inner))
         except RelError as error:
             if inner.built_in and not scope.built_in:  # point at the user's text, not at the definition
                 raise _at_the_call(error, measure, name) from None

@@ -187,6 +187,10 @@ class Outline:
     def undeclared(self, name: Word, scope: Collection[str], component: Component | None) -> Diagnostic:
         text, declared = name.text, self._declared(component)
         measures = [] if component else [known for known, _ in self._measures()]
+        if text == "life" and text not in dict(self.model.measures):  # in a file, that is likelier a name of its own
+            if name.span.source.is_argument:
+                return _unknown("`life` needs a probability", name, "write it as `life(0.1)`", "life(0.1)")
+            measures = [known for known in measures if known != text]
         if text in measures:
             return _unknown(f"`{text}` needs a time", name, f"write it as `{text}(100)`", f"{text}(100)")
         if component and text in self.model.kinds:

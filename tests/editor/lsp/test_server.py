@@ -181,6 +181,14 @@ def test_completion_in_an_unfinished_line(editor, line, offered, left_out):
     assert left_out not in labels
 
 
+def test_outcomes_are_offered_and_explained(editor):
+    editor.type(PLANT + "measure late = chance(mttf > 1) + life(0.1)\n")
+    for words, said in (("late = cha", "in one history"), ("1) + li", "quantile(until(1, down), p)")):
+        assert said in editor.ask("text_document_hover", types.HoverParams(**editor.after(words))).contents.value
+    found = editor.ask("text_document_completion", types.CompletionParams(**editor.after("late = ")))
+    assert {"chance", "expected", "quantile", "life"} <= {item.label for item in found}
+
+
 def test_hover_definition_and_references_in_a_file_with_errors(editor):
     assert editor.type(PLANT + "oops ->\nlet y = nope")
 

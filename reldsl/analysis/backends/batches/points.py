@@ -11,6 +11,7 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.rounding import Bounded, with_error
 from reldsl.language.expressions.expr import FREE, PARAMETER, TIME, Expr, free, parameters_in, substitute, walk
+from reldsl.language.expressions.rewards import beyond_means_from_zero
 from reldsl.solvers.accuracy import Curve
 
 _HALF_ULP = 1.2e-16
@@ -75,6 +76,8 @@ class Points:
 
 def have_fixed_conditions(measures: Sequence[Expr]) -> bool:
     """Whether each primitive stops and counts at the same states, whatever the point and the time."""
+    if any(map(beyond_means_from_zero, measures)):
+        return False
     calls = innermost_calls(*measures)
     conditions = [question_of(call).stop for call in calls] + [part for part in walk(*calls) if part.op == "flow"]
     is_timeless = not any(part.uses & TIME for part in walk(*calls))

@@ -14,7 +14,7 @@ from reldsl.formats.writers.guarded.safe_names import SafeNames
 from reldsl.formats.writers.guarded.terms import BOOL, Translator
 from reldsl.language.expressions.expr import ONE, TIME, Expr, fold, make, minus, node, param, replaced, walk
 from reldsl.language.expressions.printing import ATOM, SUM, Printed, Printer
-from reldsl.language.expressions.rewards import OF_REWARDS, split_flows, time_of
+from reldsl.language.expressions.rewards import OF_REWARDS, beyond_means_from_zero, split_flows, time_of
 from reldsl.language.graph import Measure, ModelGraph
 
 _NOT_IN_AUTOMATA = "with an initial distribution, JANI is a Markov automaton, and Storm cannot answer `at` or `total`"
@@ -43,6 +43,7 @@ class PropertyWriter:
 
     def add(self, measures: Sequence[Measure], is_automaton: bool) -> None:
         """Names come first, so that the gain or the cost of one measure never takes that of another."""
+        measures = [measure for measure in measures if self._has_a_form(measure)]
         if is_automaton:
             changed = [replace(measure, expression=_without_stay(measure.expression)) for measure in measures]
             ranked = sorted(zip(measures, changed), key=lambda pair: pair[0].expression is not pair[1].expression)
@@ -59,6 +60,13 @@ class PropertyWriter:
             self._add_call(call, name, measure, is_automaton)
         for measure in measures:
             self._add_combination(measure)
+
+    def _has_a_form(self, measure: Measure) -> bool:
+        if beyond := beyond_means_from_zero(measure.expression):
+            reason = f"no property is written for {beyond}"
+            self._leave_out(measure.expression, RelError(reason, measure.span))
+            self._program.combinations.append(f"{' '.join(measure.text.split())} is left out: {reason}")
+        return not beyond
 
     def _leave_out(self, call: Expr, error: RelError) -> None:
         if self._are_asked:

@@ -9,11 +9,12 @@ from reldsl import limits
 from reldsl.errors import LimitError, RelError
 from reldsl.language import names, units
 from reldsl.language.distributions import DISTRIBUTIONS
-from reldsl.language.expressions.expr import FLOW, ONE, PRIMITIVES, TIME, ZERO, Expr, const, make, minus
+from reldsl.language.expressions.expr import FLOW, ONE, OUTCOMES, PRIMITIVES, TIME, ZERO, Expr, const, make, minus
 from reldsl.language.expressions.expr import node as raw_node
 from reldsl.language.meaning.bodies import Body, Part, Scope
 from reldsl.language.meaning.declarations import FUNCTIONS, REDUCTIONS
 from reldsl.language.meaning.terms import delays
+from reldsl.language.meaning.terms.outcomes import outcome
 from reldsl.language.meaning.terms.primitives import primitive
 from reldsl.language.meaning.terms.resolver import Resolver
 from reldsl.language.meaning.values import (
@@ -38,14 +39,16 @@ def call(env: Resolver, node: Call | Reduction, scope: Scope) -> Value:
         return _over_range(env, node, scope)
     function, arguments = node.name.text, node.arguments
     if function in PRIMITIVES:
-        return primitive(node, scope, env.value)
+        return primitive(env, node, scope)
     if function == "flow":
         return _flow(env, node, scope)
     if function == "len":
         return _length(env, node, scope)
     if function in REDUCTIONS:
-        return _reduce(env, node, _elements(env, arguments, scope), arguments[0])
-    if (function, len(arguments)) not in env.declared.measures:
+        return _reduce(env, node, _elements(env, arguments, scope), arguments[0], scope)
+    if scope.built_in or (function, len(arguments)) not in env.declared.measures:
+        if function in OUTCOMES:
+            return outcome(env, node, scope)
         if function in FUNCTIONS:
             return _function(env, node, scope)
         if function == "hazard":
@@ -150,7 +153,7 @@ def _over_range(env: Resolver, node: Reduction, scope: Scope) -> Value:
             neutral = ONE if name.text == "all" else ZERO
             value = Value(make("if", holds, value.expr, neutral), value.kind, value.dimension)
         values.append(value)
-    return _at_least(env, count, values, term, scope) if count else _reduce(env, node, values, term)
+    return _at_least(env, count, values, term, scope) if count else _reduce(env, node, values, term, scope)
 
 
 def passes(env: Resolver, loops: Sequence[RunningIndex], scope: Scope) -> Iterator[Scope]:
@@ -175,13 +178,13 @@ def _at_least(env: Resolver, count: Expression, values: list[Value], term: Expre
     return Value(make(">=", holding, needed.expr), CONDITION)
 
 
-def _reduce(env: Resolver, node: Call | Reduction, values: list[Value], term: Expression) -> Value:
+def _reduce(env: Resolver, node: Call | Reduction, values: list[Value], term: Expression, scope: Scope) -> Value:
     op = REDUCTIONS[node.name.text]
     if op in ("and", "or"):
         return Value(make(op, *(require_condition(value, term).expr for value in values)), CONDITION)
     if not values and op != "add":
         raise RelError(f"`{op}` over an empty range has no value", node.span)
-    if op != "add":
-        env.note_mean(values, node, f"the expected value of this `{op}`")
+    if op != "add" and not scope.in_outcome:
+        env.note_mean(values, node, f"the expected value of this `{op}`", "expected")
     terms = [require_number(value, term).expr for value in values]
     return Value(make(op, *terms), NUMBER, env.common(values, node)[1])

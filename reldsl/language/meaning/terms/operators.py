@@ -107,7 +107,8 @@ class Operators(Resolver):
 
     def _comparison(self, node: Comparison, scope: Scope) -> Value:
         values = self._compared(node.operands, scope)
-        self.note_mean(values, node, "the chance that this holds")
+        if not scope.in_outcome:
+            self.note_mean(values, node, "the chance that this holds", "chance")
         tests = []
         for left, sign, right in zip(values, node.signs, values[1:]):
             self.common([left, right], node)

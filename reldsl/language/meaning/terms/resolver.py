@@ -21,6 +21,7 @@ from reldsl.language.expressions.expr import (
     FREE,
     MEASURE,
     ONE,
+    OUTCOMES,
     STATE,
     TIME,
     ZERO,
@@ -28,8 +29,8 @@ from reldsl.language.expressions.expr import (
     const,
     make,
     parameters_in,
-    walk,
 )
+from reldsl.language.expressions.rewards import outermost
 from reldsl.language.meaning.bodies import Key, Part, Scope
 from reldsl.language.meaning.context import Context
 from reldsl.language.meaning.terms.blame import wrong_argument
@@ -166,13 +167,19 @@ class Resolver(Context, ABC):
                     slip = replace(slip, span=node.span, is_mild=not value.expr.is_const, edits=edits)
                     self.slips.setdefault(node.span, slip)
 
-    def note_mean(self, values: Sequence[Value], node: Expression, is_not: str) -> None:
+    def note_mean(self, values: Sequence[Value], node: Expression, is_not: str, remedy: str) -> None:
         """Warns where a total is held against a constant: that reads as if each history were, and not their mean."""
         measures = (value.expr for value in values if value.expr.uses & MEASURE)
-        has_total = any(part.op == "total" for measure in measures for part in walk(measure))
+        has_total = any(part.op == "total" for measure in measures for part in outermost(measure, {"total", *OUTCOMES}))
         if has_total and any(not value.expr.uses & (MEASURE | STATE | FLOW | TIME) for value in values):
             message = f"{shorten(node)} takes the mean of the total first, so it is not {is_not}"
-            self.slips.setdefault((node.span, is_not), warning(message, node.span))
+            meant = f"{remedy}({node.span.text})"
+            hint = f"for that, write `{meant if len(meant) <= 70 else remedy + '(...)'}`"
+            self.slips.setdefault((node.span, is_not), warning(message, node.span, hint))
+
+    def is_known(self, expression: Expr) -> bool:
+        """Whether the parameters give it a value now."""
+        return not expression.uses & VARYING and self.has_value(expression)
 
     def integer(self, node: Expression, scope: Scope, place: str) -> int:
         return self._whole(self.quantity(node, scope, units.PURE, place), node, place)
