@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from reldsl.errors import Inapplicable
 
@@ -54,7 +55,7 @@ class Diagram:
         mass = np.zeros((self.starts[-1], *batch), dtype=inputs[0].dtype)
         mass[self.root] = 1
         for first, children, shares in zip(self.starts.tolist(), self.children, inputs):
-            here = mass[first : first + len(children), None]
+            here, shares = mass[first : first + len(children), None], np.ascontiguousarray(shares)
             _scatter(mass, children.ravel(), (here * shares).reshape(-1, *batch))
         return mass
 
@@ -133,7 +134,11 @@ def _merged(pieces: list[Changes], size: int) -> Changes:
 def _scatter(total: np.ndarray, rows: np.ndarray, amounts: np.ndarray) -> None:
     """Adds each amount to its row. numpy is quick at that only in one dimension, or with whole rows one by one."""
     width = total[0].size if total.ndim > 1 else 1
-    if width > 200:
+    if amounts.size > 20_000 and total.dtype == float and np.ptp(rows) < 2 * len(rows):  # as in a long sum
+        low, count = rows.min(), len(rows)
+        gather = sparse.csc_array((np.ones(count), rows - low, np.arange(count + 1)))
+        total[low : rows.max() + 1] += (gather @ amounts.reshape(count, -1)).reshape(-1, *total.shape[1:])
+    elif width > 200:
         for row, amount in zip(rows.tolist(), amounts):
             total[row] += amount
     elif width == 1:
