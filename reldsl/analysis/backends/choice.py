@@ -188,10 +188,12 @@ class Choice:
     def curve(self, questions: Sequence[Question], moments: Moments, span: Span) -> Curve:
         if not any(question.reward.uses & TIME for question in questions):
             return self._first_answer(questions[0], lambda backend: backend.curve(questions, moments, span))
+        from reldsl.analysis.backends.loads import Loads
         from reldsl.analysis.backends.weighted import Weighted
 
         def ask(plain: Question, at: Moments) -> Curve:
             return self.curve([plain], at, span)
 
-        weighted = Weighted(self._binding, ask, self._sharp_times, self._policy.tolerance, span)
+        loads = Loads(lambda: self.modular.modules, self._policy.tolerance, span)
+        weighted = Weighted(self._binding, ask, self._sharp_times, loads, self._policy.tolerance, span)
         return side_by_side([weighted.curve(question, moments) for question in questions], len(moments))

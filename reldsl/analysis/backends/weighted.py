@@ -10,14 +10,16 @@ from functools import partial
 
 import numpy as np
 
+from reldsl.analysis.backends.loads import Loads
 from reldsl.analysis.questions import Question
 from reldsl.compiler.ageing.courses import Courses
+from reldsl.compiler.ageing.mixed import MixedCourse
 from reldsl.compiler.ageing.separation import Separator
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.timing.timers import appointments
-from reldsl.errors import Declined, RelError, Span
+from reldsl.errors import AccuracyError, Declined, Span
 from reldsl.language.expressions.calculus import derivative
-from reldsl.language.expressions.expr import ELAPSED, FLOW, ONE, UNDEFINED, Expr, walk
+from reldsl.language.expressions.expr import ELAPSED, FLOW, ONE, STATE, UNDEFINED, ZERO, Expr, make, walk
 from reldsl.solvers.accuracy import (
     NO_METHOD,
     ROUNDING,
@@ -40,23 +42,45 @@ _SHORTEST = 1e-9  # of the horizon
 class Weighted:
     """`ask` answers for a reward without `time`."""
 
-    def __init__(self, binding: Binding, ask: Ask, sharp_times: SharpTimes, tolerance: float, span: Span) -> None:
-        self._sharp_times = sharp_times
+    def __init__(
+        self, binding: Binding, ask: Ask, sharp_times: SharpTimes, loads: Loads, tolerance: float, span: Span
+    ) -> None:
+        self._sharp_times, self._loads = sharp_times, loads
         self._binding, self._ask, self._tolerance, self._span = binding, ask, tolerance, span
         self._method = NO_METHOD  # of the curves that were asked for
 
     def curve(self, question: Question, moments: Moments) -> Curve:
         parts = []
-        for course, reward in Separator(self._binding)(question.reward, self._span).items():
-            if course is ONE:
-                parts.append(self._ask(replace(question, reward=reward), moments))
-            elif question.horizon == "at":
-                parts.append(Curve(*self._weighed(self._courses(course), Question("at", reward), moments)))
+        for course, reward in Separator(self._binding, keeps_mixed=True)(question.reward, self._span).items():
+            if course.uses & STATE:
+                parts += self._mixed(course, replace(question, reward=reward), moments)
             else:
-                parts.append(self._total(course, reward, list(moments.anchors)))
+                parts.append(self._product(course, replace(question, reward=reward), moments))
         found = weighted_sum([(1.0, part) for part in parts])
         values, errors = (np.broadcast_to(part, (len(moments), 1)) for part in (found.values, found.errors))
         return Curve(values, errors, join_methods(self._method, found.method))
+
+    def _product(self, course: Expr, question: Question, moments: Moments) -> Curve:
+        if course is ONE:
+            return self._ask(question, moments)
+        if question.horizon == "at":
+            return Curve(*self._weighed(self._courses(course), Question("at", question.reward), moments))
+        return self._total(course, question.reward, list(moments.anchors))
+
+    def _mixed(self, course: Expr, question: Question, moments: Moments) -> list[Curve]:
+        """From the distribution of what the course reads of the state, or else case by case."""
+        factor = question.reward
+        whole = make("mul", course, factor)
+        if not factor.uses & FLOW:
+            whole = make("if", make("==", factor, ZERO), ZERO, whole)  # the course may be undefined there
+            try:
+                found = self._loads.curve(question.horizon, MixedCourse(self._binding, whole, self._span), moments)
+                return [replace(found, method=join_methods(found.method, Method(aim=_AIM)))]
+            except Declined as declined:
+                if isinstance(declined, AccuracyError):
+                    raise
+        terms = Separator(self._binding)(whole, self._span)
+        return [self._product(own, replace(question, reward=reward), moments) for own, reward in terms.items()]
 
     def _courses(self, course: Expr) -> Courses:
         return Courses(self._binding, {course: self._span})
@@ -65,7 +89,7 @@ class Weighted:
         factors = weight.values(np.array(moments.anchors, dtype=float)[moments.anchor], moments.offsets).T
         if not np.isfinite(factors).all():
             time = moments.times[~np.isfinite(factors[:, 0])].min()
-            raise RelError(f"an expression has no finite value at the time {time:.6g}", self._span)
+            raise weight.fault(float(time), self._span)
         if question.horizon == "total":  # not every backend has totals between its anchors
             moments = Moments.exactly(list(map(Fraction, moments.times.tolist()))) if moments.offsets.any() else moments
         found = self._ask(question, moments)

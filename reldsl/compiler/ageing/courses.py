@@ -11,6 +11,7 @@ import numpy as np
 
 from reldsl import limits
 from reldsl.compiler.ageing.enclosures import enclosures
+from reldsl.compiler.ageing.tables import as_lookup
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.floats import vectorized
 from reldsl.errors import AccuracyError, RelError, Span
@@ -19,7 +20,7 @@ from reldsl.language.expressions.arithmetic import COMPARISONS, as_decimal, as_f
 from reldsl.language.expressions.expr import ELAPSED, ONE, TIME, ZERO, Expr, fold, make, minus, node, walk
 
 _MOST_PEAKS = 256  # stretches under search at a time; more are no narrow peaks, but slack in the bounds
-_NEAR = 1e-13  # relative; rounding moves a jump by less
+NEAR = 1e-13  # relative; rounding moves a jump by less
 
 
 class Courses:
@@ -27,10 +28,10 @@ class Courses:
 
     def __init__(self, binding: Binding, expressions: dict[Expr, Span | None]) -> None:
         for expression, span in expressions.items():
-            _check_hazards(binding.bind(expression), span)
-        self._expressions = [fold(binding.bind(expression), _for_floats) for expression in expressions]
+            _check_hazards(_with_lookups(binding.bind(expression)), span)
+        self._expressions = [for_time(binding.bind(expression)) for expression in expressions]
         parts = [part for part in walk(*self._expressions) if part.uses & TIME]
-        self._switches = list(dict.fromkeys(switch for part in parts for switch in _switches(part)))
+        self._switches = list(dict.fromkeys(switch for part in parts for switch in switches_of(part)))
         self._bumpy = [part for part in parts if sum(bool(argument.uses & TIME) for argument in part.args) > 1]
         self._bumpy += [part for part in parts if part.op in ("exp", "div", "pow") and _may_turn(part)]
 
@@ -51,6 +52,16 @@ class Courses:
                 row[...] = fold(expression, vectorized.visit, partial(_at, anchor, offsets), known)
         return found
 
+    def fault(self, time: float, span: Span | None) -> RelError:
+        """For a time at which a value is not finite."""
+        at_time = partial(_at, time, np.zeros(()))
+        for part in (part for part in walk(*self._expressions) if part.op == "lookup"):
+            if np.isnan(vectorized.evaluate(part, at_time)):
+                index = ", ".join(f"{vectorized.evaluate(each, at_time):.6g}" for each in part.args)
+                message = f"at the time {time:.6g} an index is {index}, and its array has no such element"
+                return RelError(message, span, "to repeat an array, write `load[mod(floor(time), len(load)) + 1]`")
+        return RelError(f"an expression has no finite value at the time {time:.6g}", span)
+
     def edges(self, begin: Fraction, end: Fraction) -> list[Fraction]:
         """In order, strictly between these two: every jump and corner, and cuts that close in on each narrow peak."""
         if not (self._switches or self._bumpy) or end <= begin:
@@ -59,8 +70,8 @@ class Courses:
         cuts = np.array([float(begin), *octaves[octaves > begin], float(end)])
         jumps = _shortest_decimals(self._jumps(cuts[:-1], cuts[1:]))
         cuts = np.unique([*cuts, *map(float, jumps)])
-        peaks = self._peaks(cuts[:-1] * (1 + _NEAR), cuts[1:] * (1 - _NEAR))
-        inner = (edge for edge in {*jumps, *map(as_decimal, peaks)} if begin * (1 + _NEAR) < edge < end * (1 - _NEAR))
+        peaks = self._peaks(cuts[:-1] * (1 + NEAR), cuts[1:] * (1 - NEAR))
+        inner = (edge for edge in {*jumps, *map(as_decimal, peaks)} if begin * (1 + NEAR) < edge < end * (1 - NEAR))
         return sorted(inner)
 
     def _jumps(self, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -75,7 +86,7 @@ class Courses:
             begins, ends = begins[may_change], ends[may_change]
             is_narrow = ends - begins <= 4e-16 * ends + 1e-200
             found.append(np.where(ends > 1e-190, ends, 0)[is_narrow])
-            begins, ends = _halved(begins[~is_narrow], ends[~is_narrow])
+            begins, ends = halved(begins[~is_narrow], ends[~is_narrow])
         return np.sort(np.concatenate(found))
 
     def _peaks(self, begins: np.ndarray, ends: np.ndarray) -> list[float]:
@@ -93,7 +104,7 @@ class Courses:
             is_open &= begins > 0
             if not 0 < is_open.sum() <= most:
                 break
-            begins, ends = _halved(begins[is_open], ends[is_open])
+            begins, ends = halved(begins[is_open], ends[is_open])
             found += [*begins.tolist(), *ends.tolist()]
         return found
 
@@ -103,6 +114,19 @@ def _at(anchor: float | np.ndarray, offsets: np.ndarray, part: Expr) -> np.ndarr
     if part.op == "add" and part.args[0] is ELAPSED and part.args[-1].is_const and len(part.args) == 2:
         return (anchor + as_float(part.args[1].number)) + offsets
     return anchor + offsets if part is ELAPSED else None
+
+
+def for_time(expression: Expr) -> Expr:
+    """A bound expression, in the form in which it is worked out at many times."""
+    return fold(_with_lookups(expression), _for_floats)
+
+
+def _with_lookups(expression: Expr) -> Expr:
+    def leaf(part: Expr) -> Expr | None:
+        lookup = as_lookup(part)
+        return lookup and lookup.with_args(map(_with_lookups, lookup.args))
+
+    return fold(expression, Expr.with_args, leaf)
 
 
 def _for_floats(part: Expr, args: list[Expr]) -> Expr:
@@ -141,7 +165,7 @@ def _inner_corners(hazard: Expr) -> tuple[Expr, ...]:
     return tuple(arguments[1:-1]) if DISTRIBUTIONS[hazard.family].is_bounded else ()
 
 
-def _switches(part: Expr) -> Iterable[Expr]:
+def switches_of(part: Expr) -> Iterable[Expr]:
     """Whole numbers that change wherever this node has a jump or a corner."""
     if part.op in (*COMPARISONS, "floor", "ceil"):
         return [part]
@@ -157,13 +181,14 @@ def _may_turn(part: Expr) -> bool:
     return any(inner.op in ("pow", "abs", "mul") and inner.uses & TIME for inner in walk(*part.args))
 
 
-def _halved(begins: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    middles = np.where(begins > 0, (begins + ends) / 2, ends / 2**30)
+def halved(begins: np.ndarray, ends: np.ndarray, from_zero: int = 2**30) -> tuple[np.ndarray, np.ndarray]:
+    """A stretch from 0 is cut at the share 1/`from_zero`."""
+    middles = np.where(begins > 0, (begins + ends) / 2, ends / from_zero)
     return np.concatenate([begins, middles]), np.concatenate([middles, ends])
 
 
 def _shortest_decimals(times: np.ndarray) -> list[Fraction]:
     """One for each cluster. A jump was most likely written with few digits, which make a short stretch exact."""
-    firsts = times[np.diff(times, prepend=-math.inf) > _NEAR * times].tolist()
+    firsts = times[np.diff(times, prepend=-math.inf) > NEAR * times].tolist()
     shorts = (float(f"{time:.13g}") for time in firsts)
     return [as_decimal(short if abs(short - time) <= 2e-15 * time else time) for short, time in zip(shorts, firsts)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -14,10 +14,12 @@ from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.expr import ELAPSED, Expr, fold
 
 Bounds = tuple[Any, Any]  # the lowest and the highest value on each stretch; NaN where it is undefined
+Enclosure = Callable[[Expr], Bounds]
 
 
-def enclosures(begins: np.ndarray, ends: np.ndarray) -> Callable[[Expr], Bounds]:
-    known: dict[Expr, Bounds] = {ELAPSED: (begins, ends)}
+def enclosures(begins: np.ndarray, ends: np.ndarray, others: Mapping[Expr, Bounds] | None = None) -> Enclosure:
+    """`others` has the bounds of the leaves besides the time."""
+    known: dict[Expr, Bounds] = {ELAPSED: (begins, ends), **(others or {})}
     return np.errstate(all="ignore")(lambda expression: fold(expression, _enclosed, done=known))
 
 
@@ -35,6 +37,14 @@ def _enclosed(part: Expr, args: list[Bounds]) -> Bounds:
             lows = np.where(high != 0, args[1][0], np.inf), np.where(low != 1, other_low, np.inf)
             highs = np.where(high != 0, args[1][1], -np.inf), np.where(low != 1, other_high, -np.inf)
             return np.fmin(*lows), np.fmax(*highs)
+        case "lookup":
+            array = part.payload(vectorized.NumberArray)
+            is_one, value = reduce(np.logical_and, (a == b for a, b in args)), array.at([a for a, _ in args])
+            return np.where(is_one, value, np.nanmin(array.values)), np.where(is_one, value, np.nanmax(array.values))
+        case "select":
+            may_be = [(low <= k) & (k <= high) for k in range(len(args) - 1)]
+            sides = ([np.where(may, own[side], np.nan) for may, own in zip(may_be, args[1:])] for side in (0, 1))
+            return reduce(np.fmin, next(sides)), reduce(np.fmax, next(sides))
     least, most = _at_corners(part, args)
     if part.op in ("abs", "pow"):  # these turn at 0
         at_zero = _at_corners(part, [(np.clip(0, low, high),) * 2, *args[1:]])

@@ -22,6 +22,19 @@ class ExactValues:
     values: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class NumberArray:
+    """The value of a `lookup` node, whose arguments are its indices."""
+
+    values: np.ndarray  # NaN where it has no element
+    first: tuple[int, ...]  # the indices of values[0, ...]
+
+    def at(self, indices: list[Any]) -> np.ndarray:
+        places = np.broadcast_arrays(*(index - first for index, first in zip(indices, self.first)))
+        is_in = np.all([(k >= 0) & (k < size) & (k == np.floor(k)) for k, size in zip(places, self.values.shape)], 0)
+        return np.where(is_in, self.values[tuple(np.where(is_in, k, 0).astype(int) for k in places)], np.nan)
+
+
 def evaluate(expression: Expr, leaf: Callable[[Expr], Any]) -> np.ndarray:
     """Floats, with 1, 0 and NaN for a condition. `leaf` gives the array for a node, or None to have it worked out."""
     with np.errstate(all="ignore"):
@@ -57,6 +70,8 @@ def apply(part: Expr, args: list[Any]) -> Any:
     op = part.op
     if op == "table":
         return np.where(np.isnan(args[0]), np.nan, part.payload(ExactValues).values[np.nan_to_num(args[0]).astype(int)])
+    if op == "lookup":
+        return part.payload(NumberArray).at(args)
     if op == "hazard":
         time, shift, *arguments = args
         return DISTRIBUTIONS[part.family](tuple(arguments)).hazard(np.asarray(time - shift))

@@ -135,6 +135,12 @@ class Network:
         """`worth` has a number for each outcome."""
         return self._curve(self.shares(moments)[self._root], worth, self.missing(moments) * self.largest)
 
+    def distribution(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+        """The share of each outcome at each moment, and its error but for what is `missing`."""
+        found = np.broadcast_to(self.shares(moments)[self._root][:, :, 0], (len(self.values), len(moments), 2))
+        shares, high = found[..., 0], found[..., 1]
+        return shares, np.abs(high - shares) + ROUNDING * (1 + self.readings.total() / 50) * shares
+
     def event_rate(self, reading: Reading, moments: Moments | None) -> Curve:
         """Of the reading's event, each time with the root's value."""
         amounts = self.shares(moments)[self._root] * self._event_rates(reading, moments)[..., :1].sum(axis=0)

@@ -39,14 +39,16 @@ class Timeline:
         self.calendar = list({each for chain, _ in self._chains for each in appointments(chain.space.binding)})
         self.courses = [chain.ageing.system.changes.course for chain, _ in self._chains if chain.ageing]
 
-    def integrals(self, curve: InTime, ends: Sequence[Fraction], begin: Fraction = Fraction(0)) -> Curve:
-        """From `begin` to each of the ends."""
+    def edges(self, ends: Sequence[Fraction], begin: Fraction = Fraction(0)) -> list[Fraction]:
+        """These times, and those between them at which a curve may not be smooth."""
         last = max(ends)
         sharp = (time for chain, _ in self._chains for time in islice(chain.sharp_times(last), self._most_corners))
         changes = [edge for course in self.courses for edge in course.edges(begin, last)]
-        edges = sorted(
-            {begin, *ends, *instants(self.calendar, begin, last), *changes, *(t for t in sharp if t > begin)}
-        )
+        return sorted({begin, *ends, *instants(self.calendar, begin, last), *changes, *(t for t in sharp if t > begin)})
+
+    def integrals(self, curve: InTime, ends: Sequence[Fraction], begin: Fraction = Fraction(0)) -> Curve:
+        """From `begin` to each of the ends."""
+        edges = self.edges(ends, begin)
         found = self._integrated(curve, edges if len(edges) > 1 else 2 * edges, min(ends), self.shortest, False)
         position = {edge: k for k, edge in enumerate(edges)}
         rows = [position[end] for end in ends]
