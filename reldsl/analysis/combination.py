@@ -28,6 +28,10 @@ def is_within(value: float, error: float, aim: float) -> bool:
     return error <= aim * abs(value) + TINY if math.isfinite(value) else error < math.inf
 
 
+def is_nil(found: Estimate) -> bool:
+    return found.value == 0 and found.error < _NIL
+
+
 def combine(expression: Expr, inputs: Inputs, constants: Constants) -> tuple[float, float]:
     """The value and its error. Floating point will do, unless its own rounding adds much to that error."""
     if expression in inputs:
@@ -74,7 +78,7 @@ def shortfalls(measure: Measure, found: Estimate, parts: list[Estimate], policy:
         cause = "it rests on a difference of nearly equal numbers"
         hint = "ask for the small quantity directly, in one primitive"
     message = f"`{measure.text}` comes to {found.value:.6g}, but {doubt}: {cause}"
-    if short and found.value == 0 and found.error < _NIL:
+    if short and is_nil(found):
         return [warning(f"`{measure.text}` is 0 to within {found.error:.0e}: no digit of so small a value is known")]
     if not is_within(found.value, found.error, max(USELESS, aim)):
         raise AccuracyError(message, hint=hint)

@@ -1,50 +1,30 @@
-"""Evaluates measures: turns their primitives into questions for a backend, and combines the estimates."""
+"""Evaluates measures: exactly where a method applies and the policy allows it, and else by simulation."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import replace
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reldsl.analysis.backends.choice import Choice
-from reldsl.analysis.combination import Inputs, combine, is_within, shortfalls
-from reldsl.analysis.policy import USUAL_POLICY, Policy
-from reldsl.analysis.questions import (
-    Question,
-    complement,
-    innermost_calls,
-    is_nested,
-    timed_question,
-)
+from reldsl.analysis.exact_measures import ExactMeasures, Result
+from reldsl.analysis.policy import USUAL_POLICY, MethodChoice, Policy
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.errors import Diagnostic, Span
-from reldsl.language.expressions.arithmetic import Number
-from reldsl.language.expressions.expr import Expr, exact_const, replaced
+from reldsl.errors import Declined, Diagnostic, LimitError, RelError, Span
+from reldsl.language.expressions.expr import Expr
 from reldsl.language.graph import Measure
-from reldsl.solvers.accuracy import Estimate, Exactness, join_methods
+from reldsl.solvers.accuracy import Exactness
 
 if TYPE_CHECKING:
     from reldsl.analysis.backends.adjoint import Adjoint
     from reldsl.analysis.backends.modular.solver import ModularBackend
 
-_NEGLIGIBLE = 1e-12  # a relative error
-
-
-@dataclass(frozen=True)
-class Result:
-    measure: Measure
-    value: float
-    error: float
-    method: str
-    seconds: float
-    note: str = ""
-    warnings: tuple[Diagnostic, ...] = ()
-    exactness: Exactness = Exactness.EXACT
+__all__ = ["Result", "Solver"]
 
 
 class Solver:
@@ -53,7 +33,7 @@ class Solver:
     def __init__(self, binding: Binding, policy: Policy = USUAL_POLICY) -> None:
         self.binding, self.graph, self.policy = binding, binding.graph, policy
         self._choice = Choice(binding, policy)
-        self._answers: dict[Question, Estimate] = {}
+        self._exact = ExactMeasures(binding, self._choice, policy)
 
     @property
     def is_small(self) -> bool:
@@ -88,70 +68,48 @@ class Solver:
         return self._choice.modular
 
     def solve(self, measures: Sequence[Measure]) -> list[Result]:
-        expressions = [self.binding.exact(measure.expression) for measure in measures]
-        self._ask(
-            {call: m.span for m, found in zip(measures[::-1], expressions[::-1]) for call in innermost_calls(found)}
-        )
-        return [self._result(measure, expression) for measure, expression in zip(measures, expressions)]
+        """The simulated ones watch the same histories."""
+        found = self.solve_exactly(measures)
+        waiting = [measure for measure, each in zip(measures, found) if not isinstance(each, Result)]
+        reasons = [each for each in found if not isinstance(each, Result)]
+        simulated = iter(self.simulate(waiting, reasons) if waiting else ())
+        return [each if isinstance(each, Result) else next(simulated) for each in found]
 
-    def _ask(self, calls: dict[Expr, Span]) -> None:
-        self._answer({timed_question(call, span): span for call, span in calls.items()})
+    def solve_exactly(self, measures: Sequence[Measure]) -> list[Result | Diagnostic | None]:
+        """In place of a result that takes simulation, why no exact method applies; None if none was tried."""
+        if self.policy.method is MethodChoice.exact:
+            return list(self._exact.solve(measures))
+        if self.policy.method is MethodChoice.simulate:
+            return [None if self._exact.has_calls(each) else self._exact.solve([each])[0] for each in measures]
+        return [
+            self._exact.solve([measure])[0] if refusal is None else self._if_simulable(measure, refusal)
+            for measure, refusal in zip(measures, self._exact.refusals(measures))
+        ]
 
-    def _result(self, measure: Measure, expression: Expr) -> Result:
-        used: list[Question] = []
-        value, error = self._value(expression, measure.span, used)
-        parts = [self._answers[question] for question in used]
-        method = join_methods(*(part.method for part in parts))
-        notes = [part.note for part in parts if part.note] + ["it divides by 0" if parts else ""]
-        warnings = (
-            *measure.warnings,
-            *method.caveats,
-            *shortfalls(measure, Estimate(value, error, method), parts, self.policy),
-        )
-        seconds = sum(part.seconds for part in parts)
-        note = "" if math.isfinite(value) else notes[0]
-        return Result(measure, value, error, method.name or "arithmetic", seconds, note, warnings, method.exactness)
+    def _if_simulable(self, measure: Measure, refusal: Declined | LimitError) -> Diagnostic:
+        from reldsl.analysis.simulation.inquiry import Inquiry
 
-    def _value(self, expression: Expr, span: Span, used: list[Question]) -> tuple[float, float]:
-        """The value and its error. Notes in `used` the questions that it took."""
-        calls = innermost_calls(expression)
-        self._ask(dict.fromkeys(calls, span))
-        questions = {call: timed_question(call, span) for call in calls}
-        used += questions.values()
-        inputs: dict[Expr, tuple[Number, float]] = {}
-        for call, question in questions.items():
-            inputs[call] = (self._answers[question].value, self._answers[question].error)
-        if is_nested(expression):
-            return self._nested_value(expression, inputs, span, used)
-        value, error = combine(expression, inputs, self.binding.constants)
-        if expression not in inputs and not is_within(value, error, self.policy.tolerance):
-            for call, question in questions.items():
-                inputs[call] = self._from_the_small_side(question, span) or inputs[call]
-            value, error = combine(expression, inputs, self.binding.constants)
-        return value, error
+        try:
+            Inquiry(self.binding, [self._exact.with_exact_parts(measure)])
+        except RelError:
+            raise refusal from None
+        return refusal.diagnostics[0]
 
-    def _nested_value(self, expression: Expr, inputs: Inputs, span: Span, used: list[Question]) -> tuple[float, float]:
-        """The inner primitives become numbers. Solving again with those moved by their errors shows the effect."""
+    def simulate(
+        self, measures: Sequence[Measure], reasons: Sequence[Diagnostic | None] = (), passengers: int = 0
+    ) -> list[Result]:
+        """A measure with a reason keeps its exact parts. The last `passengers` have no say in how long it goes on."""
+        from reldsl.analysis.simulation.settings import Settings
+        from reldsl.analysis.simulation.study import simulate
 
-        def solved(moved_by: int) -> tuple[float, float]:
-            inner = {call: exact_const(float(value) + moved_by * error) for call, (value, error) in inputs.items()}
-            return self._value(self.binding.exact(replaced(expression, inner)), span, [] if moved_by else used)
-
-        value, error = solved(0)
-        if math.isfinite(value) and any(off > _NEGLIGIBLE * abs(float(inner)) for inner, off in inputs.values()):
-            error += abs(solved(1)[0] - value)
-        return value, error
-
-    def _from_the_small_side(self, question: Question, span: Span) -> tuple[Number, float] | None:
-        """A share that is nearly whole, as the whole less the rest, which has far more digits."""
-        opposite, direct = complement(question, self.binding), self._answers[question]
-        whole = (question.time or 0) if question.horizon == "total" and not question.is_probability else 1
-        if opposite is None or not direct.value > whole / 2:
-            return None
-        self._answer({opposite: span})
-        rest = self._answers[opposite]
-        return (whole - Fraction(rest.value), rest.error) if rest.error < direct.error else None
-
-    def _answer(self, questions: dict[Question, Span]) -> None:
-        if new := {question: span for question, span in questions.items() if question not in self._answers}:
-            self._answers |= self._choice.answer(new)
+        started, reasons = perf_counter(), reasons or [None] * len(measures)
+        asked = [self._exact.with_exact_parts(each) if why else each for each, why in zip(measures, reasons)]
+        outcome = simulate(self.binding, asked, replace(Settings.of(self.policy), passengers=passengers))
+        seconds, results = (perf_counter() - started) / len(measures), list[Result]()
+        method = f"simulation{' with forced failures' * outcome.is_forced}, seed {self.policy.seed}"
+        for measure, why, found in zip(measures, reasons, outcome.intervals):
+            error = max(found.high - found.estimate, found.estimate - found.low) if math.isfinite(found.estimate) else 0
+            warnings = (*measure.warnings, *(() if results else outcome.warnings))
+            result = Result(measure, found.estimate, error, method, seconds, "", warnings, Exactness.SIMULATED)
+            results.append(replace(result, interval=found, reason=why))
+        return results

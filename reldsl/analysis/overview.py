@@ -42,9 +42,10 @@ def overview(
     try:
         space = solver.space if counts else _space_for(solver, measures)
     except LimitError:
-        if not measures or not solver.graph.variables or not solver.graph.is_markov:
+        has_likeliest = measures and solver.graph.variables and solver.graph.is_markov
+        if most_listed == math.inf or not (has_likeliest or solver.policy.may_simulate):
             raise
-        return Overview(solver.binding, None, None, lint_lines(solver.graph, None), None)  # the likeliest may do
+        return Overview(solver.binding, None, None, lint_lines(solver.graph, None), None)
     if not space.is_whole:
         return Overview(solver.binding, None, None, lint(space), space)
     return Overview(solver.binding, space.size, space.transition_count, lint(space), space)

@@ -67,8 +67,10 @@ def main_measures(solver: Solver, small: bool = False) -> list[Measure]:
     if not graph.up:
         return own_measures(graph)
     names = ["mttf"] if graph.ageing_lines else ["unavailability" if small else "availability", "mttf"]
-    results = solvable(solver, [built_in(graph, name) for name in names])
-    telling = [result.measure for result in results if (result.measure.text, result.value) not in _TRIVIAL]
+    measures = [built_in(graph, name) for name in names]
+    exact = {result.measure.text: result.value for result in _exact_ones(solver, measures)}
+    known = measures if solver.policy.may_simulate else [measure for measure in measures if measure.text in exact]
+    telling = [measure for measure in known if (measure.text, exact.get(measure.text)) not in _TRIVIAL]
     return telling or own_measures(graph)
 
 
@@ -128,14 +130,25 @@ def summarise(solver: Solver, asked: Sequence[Measure] = (), times: Sequence[str
         measures = [built_in(graph, "mttf")]
     elif graph.up:
         measures = [built_in(graph, name) for name in _ALWAYS]
-        if all(result.value > 0 for result in solvable(solver, [built_in(graph, "failure_frequency")], True)):
+        if all(result.value > 0 for result in _exact_ones(solver, [built_in(graph, "failure_frequency")], True)):
             measures += [built_in(graph, name) for name in _IF_REPAIRED]
         if graph.unit:
             measures.insert(2, _yearly_downtime(measures[1], graph.unit))
     own = own_measures(graph)
     taken = {measure.text for measure in own}
     measures = [replace(m, text=f"{m.text} (built in)") if m.text in taken else m for m in measures]
-    return annotated(solvable(solver, [*measures, *own, *in_time(graph, times)]))
+    results = solvable(solver, [*measures, *own, *in_time(graph, times)])
+    repaired = [result for result in results if result.measure.is_built_in and result.measure.text in _IF_REPAIRED]
+    if repaired and repaired[0].interval and repaired[0].value == 0:
+        results = [result for result in results if all(result is not each for each in repaired)]
+    return annotated(results)
+
+
+def _exact_ones(solver: Solver, measures: Sequence[Measure], may_be_none: bool = False) -> list[Result]:
+    """As `solvable`, without those that would be simulated."""
+    if not solver.policy.may_simulate:
+        return solvable(solver, measures, may_be_none)
+    return [found for found in solver.solve_exactly(measures) if isinstance(found, Result)]
 
 
 def solvable(solver: Solver, measures: Sequence[Measure], may_be_none: bool = False) -> list[Result]:
@@ -171,7 +184,7 @@ def annotated(results: Sequence[Result]) -> list[Result]:
     """With the reason for each infinite or trivial value of a built-in measure."""
     return [
         replace(result, note=_TRIVIAL.get((result.measure.text, result.value), result.note))
-        if result.measure.is_built_in
+        if result.measure.is_built_in and not result.interval
         else result
         for result in results
     ]

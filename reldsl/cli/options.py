@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 from typer import Argument, Option
 
 from reldsl import files, limits
+from reldsl.analysis.policy import MethodChoice
 from reldsl.errors import Source, UsageError
 from reldsl.render.forms import Format
 
@@ -26,6 +27,11 @@ Measures = Annotated[list[str] | None, Option("-m", "--measure", metavar="EXPR",
 TableFormat = Annotated[Format | None, Option("--format", help="By default a table, or as the ending of -o says.")]
 Output = Annotated[str | None, Option("-o", "--output", metavar="FILE", help="Where to write.")]
 Tolerance = Annotated[float, Option(metavar="X", help="The relative error to aim for.")]
+Method = Annotated[MethodChoice, Option(help="auto simulates only what has no exact method.")]
+Precision = Annotated[
+    float | None, Option(metavar="X", help="The relative half width to aim for when simulating; by default 0.01.")
+]
+Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same results.")]
 MaxStates = Annotated[int, Option(metavar="N", min=1, help="Refuse a model with more states.")]
 Jobs = Annotated[int, Option(metavar="N", min=1, help="Local cores to use.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from reldsl import limits
+from reldsl.analysis.policy import MethodChoice, Policy
 from reldsl.cli import options, terminal
 from reldsl.errors import Source
 from reldsl.render.forms import Format
@@ -23,6 +24,9 @@ def solve(
     form: options.TableFormat = None,
     explain: Annotated[bool, Option("--explain", help="Show the method, time and error of each value.")] = False,
     tolerance: options.Tolerance = limits.TOLERANCE,
+    method: options.Method = MethodChoice.auto,
+    precision: options.Precision = None,
+    seed: options.Seed = 0,
     max_states: options.MaxStates = limits.STATES,
     watch: options.Watch = False,
 ) -> None:
@@ -37,11 +41,12 @@ def solve(
     from reldsl.render.tables.results import solution
 
     chosen = options.format_for(form, output, Format.table)
+    policy = Policy(tolerance, method=method, precision=precision, seed=seed)
 
     def run(read: list[Source]) -> None:
         bench = options.load(model, settings, max_states, read)
         texts = None if only_states else measures or []
-        found = bench.solve(texts, at or [], tolerance, states, counts_states=chosen is Format.json)
+        found = bench.solve(texts, at or [], policy, states, counts_states=chosen is Format.json)
         text = solution(found.overview, found.results, found.shares, chosen, explain)
         terminal.deliver(text, output, bench.graph.input_files)
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
+from reldsl import limits
+from reldsl.analysis.policy import MethodChoice, Policy
 from reldsl.errors import UsageError
 from reldsl.language.settings import as_text
 
@@ -64,3 +66,14 @@ def path(value: Any) -> str | os.PathLike[str]:
     if not isinstance(value, str | os.PathLike):
         raise _wrong("path", value, "the name of a file")
     return value
+
+
+def policy(method: Any, precision: Any, seed: Any, tolerance: Any = limits.TOLERANCE) -> Policy:
+    if text("method", method) not in MethodChoice.__members__:
+        raise UsageError(f"there is no method `{method}`", hint=f"the methods are {', '.join(MethodChoice)}")
+    return Policy(
+        number("tolerance", tolerance),
+        method=MethodChoice(method),
+        precision=None if precision is None else number("precision", precision),
+        seed=whole_number("seed", seed),
+    )

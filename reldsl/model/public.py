@@ -108,14 +108,27 @@ class Model:
         *,
         at: Iterable[float | str] | float | str | None = None,
         tolerance: float = limits.TOLERANCE,
+        method: str = "auto",
+        precision: float | None = None,
+        seed: int = 0,
     ) -> Solution:
         """The results of `reldsl solve`, with its warnings."""
         texts, times = arguments.texts("measures", measures), arguments.times("at", at)
-        return Solution(self._graph, self._bench.solve(texts, times, arguments.number("tolerance", tolerance)).results)
+        policy = arguments.policy(method, precision, seed, tolerance)
+        return Solution(self._graph, self._bench.solve(texts, times, policy).results)
 
-    def evaluate(self, measure: str, *, tolerance: float = limits.TOLERANCE) -> float:
-        """The value of a measure, such as "mttf" or "reliability(100)"."""
-        return self._bench.evaluate(arguments.text("measure", measure), arguments.number("tolerance", tolerance)).value
+    def evaluate(
+        self,
+        measure: str,
+        *,
+        tolerance: float = limits.TOLERANCE,
+        method: str = "auto",
+        precision: float | None = None,
+        seed: int = 0,
+    ) -> float:
+        """The value of a measure, such as "mttf" or "reliability(100)". A simulated one comes with a RelWarning."""
+        policy = arguments.policy(method, precision, seed, tolerance)
+        return self._bench.evaluate(arguments.text("measure", measure), policy).value
 
     def formula(
         self,

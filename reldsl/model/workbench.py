@@ -14,7 +14,7 @@ from reldsl import limits
 from reldsl.analysis import summary
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import Overview, overview
-from reldsl.analysis.policy import Policy
+from reldsl.analysis.policy import USUAL_POLICY, Policy
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.errors import Diagnostic, LimitError, Source, UsageError, warning
@@ -25,7 +25,8 @@ from reldsl.notices import notify
 
 if TYPE_CHECKING:
     from reldsl.analysis.importance.ranking import Importance
-    from reldsl.analysis.simulation.study import Outcome, Settings
+    from reldsl.analysis.simulation.settings import Settings
+    from reldsl.analysis.simulation.study import Outcome
     from reldsl.analysis.studies.sensitivity import Sensitivities
     from reldsl.analysis.symbolic.formulas import Formula
 
@@ -66,7 +67,7 @@ class Workbench:
     def __init__(self, graph: ModelGraph, max_states: int = limits.STATES) -> None:
         self.graph, self.max_states = graph, max_states
         self.binding = Binding(graph)
-        self._solvers: dict[float, Solver] = {}
+        self._solvers: dict[Policy, Solver] = {}
         notify(graph.slips)
 
     @classmethod
@@ -74,10 +75,10 @@ class Workbench:
         """A setting goes to the models that have its name."""
         return [cls(graph, max_states) for graph in build_each(sources, settings)]
 
-    def solver(self, tolerance: float = limits.TOLERANCE) -> Solver:
-        if tolerance not in self._solvers:
-            self._solvers[tolerance] = Solver(self.binding, Policy(tolerance, self.max_states))
-        return self._solvers[tolerance]
+    def solver(self, policy: Policy = USUAL_POLICY) -> Solver:
+        if policy not in self._solvers:
+            self._solvers[policy] = Solver(self.binding, replace(policy, max_states=self.max_states))
+        return self._solvers[policy]
 
     @cached_property
     def _lenient_solver(self) -> Solver:
@@ -93,23 +94,26 @@ class Workbench:
         """Raises the model's errors. Its warnings are in the result, and are not sent on."""
         return overview(self._lenient_solver, most_listed=_MOST_CHECKED)
 
-    def evaluate(self, text: str, tolerance: float) -> Result:
-        [result] = self.solver(tolerance).solve([self.graph.measure(text)])
+    def evaluate(self, text: str, policy: Policy) -> Result:
+        [result] = self.solver(policy).solve([self.graph.measure(text)])
         notify(result.warnings)
+        if found := result.interval:
+            message = f"`{text}` is simulated, with the 95% interval {found.low:.6g} to {found.high:.6g}"
+            notify([warning(f"{message}: {result.reason.message}" if result.reason else message)])
         return result
 
     def solve(
         self,
         texts: Sequence[str] | None,
         at: Sequence[str] = (),
-        tolerance: float = limits.TOLERANCE,
+        policy: Policy = USUAL_POLICY,
         lists_states: bool = False,
         counts_states: bool = False,
     ) -> Solved:
         """With no `texts`, the usual measures; with None, no measure. `at` has lists of times."""
         times = self._time_texts(at) if at else []
         asked = summary.asked_measures(self.graph, texts or [], times)
-        solver = self.solver(tolerance)
+        solver = self.solver(policy)
         lists_states |= texts is None or not (asked or self.graph.up or summary.own_measures(self.graph, times))
         found = overview(solver, most_listed=math.inf) if lists_states else overview(solver, asked, counts_states)
         notify(found.warnings)
@@ -162,8 +166,9 @@ class Workbench:
         return found
 
     def simulate(self, texts: Sequence[str], horizon: str | None, **choices: Any) -> Simulated:
-        """`choices` are the others of `simulation.study.Settings`."""
-        from reldsl.analysis.simulation.study import Settings, simulate
+        """`choices` are the others of `simulation.settings.Settings`."""
+        from reldsl.analysis.simulation.settings import Settings
+        from reldsl.analysis.simulation.study import simulate
 
         measures = [self.graph.measure(text) for text in texts] or summary.headline(self.graph)
         settings = Settings(horizon=self.time("the horizon", horizon), **choices)

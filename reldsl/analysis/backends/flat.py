@@ -15,7 +15,6 @@ from reldsl.analysis.questions import Question
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.space import LARGE, StateSpace
-from reldsl.compiler.timing.simultaneous import stop_for_generation
 from reldsl.errors import LimitError, Span
 from reldsl.language.expressions.expr import ZERO, Expr
 from reldsl.solvers.accuracy import Curve, Estimate
@@ -23,6 +22,7 @@ from reldsl.solvers.moments import Moments
 
 _MOST_WORDS = 8_000_000
 _MOST_TRIES = 100_000_000  # states times rules
+_MOST_TIMED = limits.CALENDAR_STATES * 3 // 2  # with the states in which a question stops
 
 
 def modest_states(binding: Binding) -> int:
@@ -31,18 +31,22 @@ def modest_states(binding: Binding) -> int:
     return min(limits.LIKELIEST_STATES, by_size, max(20_000, _MOST_TRIES // (1 + len(binding.graph.rules))))
 
 
-def affordable_states(binding: Binding, max_states: int) -> int:
-    """Parts that may make too many states nearly always do, so they are tried only briefly, unless a limit was set."""
-    if not binding.graph.part_count or max_states != limits.STATES or binding.possible_states <= max_states:
-        return max_states
-    return modest_states(binding)
+def affordable_states(binding: Binding, policy: Policy) -> int:
+    """Parts that may make too many states nearly always do, so they are tried only briefly, unless a limit was set.
+
+    With other timings than rates, few methods take as many states as that, so a simulation need not wait for them.
+    """
+    most, graph = policy.max_states, binding.graph
+    if not graph.part_count or most != limits.STATES or binding.possible_states <= most:
+        return most
+    return min(modest_states(binding), _MOST_TIMED if policy.may_simulate and not graph.is_markov else most)
 
 
 class FlatBackend:
     """Generates states when they are first needed; on a large model, only those before a question's stop."""
 
     def __init__(self, binding: Binding, policy: Policy) -> None:
-        self.binding, self._tolerance, self._max_states = binding, policy.tolerance, policy.max_states
+        self.binding, self._policy = binding, policy
         self._chains: dict[Expr, Chain] = {}
         self._refusals: dict[Expr, LimitError] = {}
 
@@ -54,7 +58,7 @@ class FlatBackend:
         if stop in self._refusals:
             raise self._refusals[stop]
         try:
-            space = compile_space(self.binding, affordable_states(self.binding, self._max_states), stop)
+            space = compile_space(self.binding, affordable_states(self.binding, self._policy), stop)
         except LimitError as error:
             self._refusals[stop] = error.with_traceback(None)
             raise
@@ -64,9 +68,10 @@ class FlatBackend:
     def chain(self, stop: Expr = ZERO, span: Span | None = None) -> Chain:
         stop = self.binding.exact(stop)
         if stop not in self._chains:
-            can_stop = stop_for_generation(self.binding.graph, stop) is not ZERO
-            is_partial = can_stop and self.binding.possible_states > LARGE
-            self._chains[stop] = Chain(self._generated(stop) if is_partial else self.space, stop, self._tolerance, span)
+            is_partial = stop is not ZERO and self.binding.possible_states > LARGE
+            self._chains[stop] = Chain(
+                self._generated(stop) if is_partial else self.space, stop, self._policy.tolerance, span
+            )
         return self._chains[stop]
 
     def steady_state(self) -> np.ndarray:

@@ -44,7 +44,7 @@ class Returns:
         self.simulated, self.by_parts = cache(self._simulated), cache(self._by_parts)
 
     def _simulated(self, home: tuple[int, ...], stop: Expr) -> float:
-        from reldsl.analysis.simulation.returns import longest_way_back
+        from reldsl.analysis.backends.returns import longest_way_back
 
         return longest_way_back(self._binding, list(home), stop)
 

@@ -24,7 +24,6 @@ from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.structure.likeness import LikeBlocks, is_invariant, like_blocks, renamed
 from reldsl.compiler.structure.lumping_tables import likeness_tables
-from reldsl.compiler.timing.simultaneous import stop_for_generation
 from reldsl.errors import Inapplicable, LimitError, Span
 from reldsl.language.expressions.expr import FLOW, ZERO, Expr, const, make, walk
 from reldsl.solvers.accuracy import NO_METHOD, TINY, USELESS, Curve, Estimate, Exactness, Method, join_methods
@@ -35,6 +34,7 @@ Answer = TypeVar("Answer", Estimate, Curve)
 COUNTED_FROM = 200  # possible states, from which like parts are looked for
 TRIAL_STATES = 20_000  # a model that may be too large is first tried up to this many
 FIRST_THRESHOLD = 1e-5
+_ROUGH_STATES = 30_000  # that are worth listing for a value that cannot reach the tolerance
 _GROWTH = 40  # the most by which a round is meant to multiply the states
 
 
@@ -50,23 +50,22 @@ class Listing:
         self.has_ties = False
         self._rounds: list[tuple[float, int]] = []  # the threshold and the states of each
         self._too_deep = 0.0
+        self._shortfalls: dict[int, float] = {}  # of the errors, by the number of states
         binding, most = owner.binding, owner.max_states
         try:
             may_cut = binding.graph.is_markov and binding.possible_states > most
-            self.chain = self._whole(min(TRIAL_STATES, most) if may_cut else affordable_states(binding, most))
+            affordable = affordable_states(binding, owner.policy)
+            self.chain = self._whole(min(TRIAL_STATES, most) if may_cut else affordable)
         except LimitError:
             if not binding.graph.is_markov:
                 raise
-            self.chain = (
-                self._cut_at(FIRST_THRESHOLD) or self._cut_at(1e-2) or self._whole(affordable_states(binding, most))
-            )
+            self.chain = self._cut_at(FIRST_THRESHOLD) or self._cut_at(1e-2) or self._whole(affordable)
 
-    def _space(self, most: int, threshold: float, stop: Expr) -> StateSpace:
+    def _space(self, most: int, threshold: float) -> StateSpace:
         binding = self._owner.binding
-        stop = stop_for_generation(binding.graph, stop)
         like = likeness_tables(binding.graph, self._classes) if self._classes else None
         try:
-            space = compile_space(binding, most, stop, like=like, threshold=threshold)
+            space = compile_space(binding, most, self._stop, like=like, threshold=threshold)
             check_one_off_steps(space)
             return space
         finally:
@@ -79,13 +78,12 @@ class Listing:
         return Method("like parts counted") if self._classes else NO_METHOD
 
     def _whole(self, most: int) -> Chain:
-        space = self._space(most, 0.0, self._stop)
+        space = self._space(most, 0.0)
         if space.graph.clocks:
             from reldsl.compiler.timing.first_lives import are_first_lives, with_delays_in_time
 
             if are_first_lives(space, space.steps_until(self._stop, self._span)):
-                has_instants = any(clock.is_fixed for clock in space.graph.clocks)  # which may pass the stop
-                space = with_delays_in_time(self._space(most, 0.0, ZERO) if has_instants else space)
+                space = with_delays_in_time(space)
         return Chain(space, self._stop, self._owner.tolerance, self._span, self._reduction)
 
     @cached_property
@@ -96,7 +94,7 @@ class Listing:
     def _cut_at(self, threshold: float) -> Chain | None:
         """None if that takes too many states."""
         try:
-            space = self._space(self._budget, threshold, self._stop)
+            space = self._space(self._budget, threshold)
         except LimitError as error:
             if isinstance(error, OutcomeLimitError) and not self._rounds:
                 raise
@@ -125,6 +123,8 @@ class Listing:
                 before, fewer = self._rounds[-2]
                 slope = max(math.log(size / fewer) / math.log(before / threshold), 0.01)
             room = min(_GROWTH, 0.7 * self._budget / size)
+            if self._is_out_of_reach(size, shortfall):
+                room = min(room, _ROUGH_STATES / size)
             step = min(math.log(min(shortfall, 1e30) * 30) / max(1 - slope, 0.3), math.log(room) / slope)
             step = min(step, math.log(threshold / self._too_deep) / 2 if self._too_deep else 60)
             if step < 0.7 or threshold < 1e-250:
@@ -137,11 +137,24 @@ class Listing:
                 return True
         return False
 
+    def _is_out_of_reach(self, size: int, shortfall: float) -> bool:
+        """Whether, by the errors so far, all the states allowed would miss the tolerance, and simulation may do."""
+        shortfalls = self._shortfalls
+        shortfalls[size] = max(shortfall, shortfalls.get(size, 0.0))
+        fewer = [count for count in shortfalls if count < size / 2]
+        if not self._owner.policy.may_simulate or not fewer or self._has_room_for_all:
+            return False
+        gain = math.log(shortfalls[max(fewer)] / shortfalls[size]) / math.log(size / max(fewer))
+        return math.log(shortfall) > (1.5 * max(gain, 0) + 0.5) * math.log(self._budget / size)
+
+    @property
+    def _has_room_for_all(self) -> bool:
+        return affordable_states(self._owner.binding, self._owner.policy) > self._budget
+
     def _complete(self) -> bool:
         """The last resort, where more states are allowed in all than for the likeliest."""
-        most = affordable_states(self._owner.binding, self._owner.max_states)
-        if most > self._budget:
-            self._budget = most
+        if self._has_room_for_all:
+            most = self._budget = affordable_states(self._owner.binding, self._owner.policy)
             with suppress(LimitError):
                 self.chain = self._whole(most)
                 return True
@@ -153,6 +166,7 @@ class Reduced:
 
     def __init__(self, binding: Binding, policy: Policy, counted_from: int | None = None) -> None:
         self._counted_from = counted_from or COUNTED_FROM
+        self.policy = policy
         self.binding, self.tolerance, self.max_states = binding, policy.tolerance, policy.max_states
         self._listings: dict[tuple[tuple[LikeBlocks, ...], Expr], Listing | OrderMatters | LimitError] = {}
         self.returns = Returns(binding)

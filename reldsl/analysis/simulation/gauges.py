@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from reldsl.analysis.questions import Question
-from reldsl.analysis.simulation.engine.meters import EARNED, RATE
 from reldsl.analysis.simulation.engine.tables import NONE
+from reldsl.analysis.simulation.inquiry import Inquiry
 from reldsl.analysis.simulation.intervals import Bounds
 from reldsl.analysis.simulation.planning.distance import distance_to
 from reldsl.analysis.simulation.planning.dynamics import Dynamics
 from reldsl.analysis.simulation.planning.plan import Meter, Metering
+from reldsl.analysis.simulation.planning.reading import Reader, flattened
 from reldsl.compiler.flat.naming import in_state
 from reldsl.compiler.floats.intervals import Intervals, declared_ranges
 from reldsl.errors import Span
 from reldsl.language.expressions.arithmetic import as_float
-from reldsl.language.expressions.expr import ONE, TIME, ZERO, Expr, free, make, minus
+from reldsl.language.expressions.calculus import derivative
+from reldsl.language.expressions.expr import ONE, TIME, ZERO, Expr, exact_const, free, make, minus, replaced, walk
 from reldsl.language.expressions.rewards import split_flows
 
 _PROBABILITY = Bounds(0, 1, 1)
@@ -40,6 +40,8 @@ class Gauge(NamedTuple):
     stretches: tuple[Stretch, ...]  # which add up
     scale: float
     bounds: Bounds
+    outcome: Expr | None = None  # in place of stretches: arithmetic over earlier gauges
+    level: float | None = None  # of the quantile that is wanted in place of the mean
 
 
 @dataclass
@@ -50,21 +52,45 @@ class Approach:
     tail_begins: float = 0.0  # for the kinds in `by_tail`
     by_tail: set[Question] = field(default_factory=set)  # for ever: up to that time, and then at the hazard that it has
     guided: set[Question] = field(default_factory=set)  # with forced failures
+    goals: set[Question] = field(default_factory=set)  # those of them that say which failures to force
     traps: dict[Question, Mapping[int, float]] = field(default_factory=dict)
 
 
 class Gauges:
     """In an expression, a gauge is the free name of its position."""
 
-    def __init__(self, dynamics: Dynamics, asked: Mapping[Question, Span], approach: Approach) -> None:
+    def __init__(self, dynamics: Dynamics, inquiry: Inquiry, approach: Approach) -> None:
         self._dynamics, self._binding, self._approach = dynamics, dynamics.binding, approach
         self.metering = Metering()
         self.positions: dict[Gauge, int] = {}
-        self.drifts: list[Expr] = []  # each is 0 once the long run has come
+        self.drifts: dict[Question, Expr] = {}  # each is 0 once the long run has come
         self.waits: dict[Question, Expr] = {}  # the time until the stop, of a history that is followed all the way
-        self.estimands = {question: self._estimand(question, span) for question, span in asked.items()}
-        if goals := [goal for kind in asked if kind.at(None) in approach.guided and (goal := self.goal_of(kind))]:
+        means = dict.fromkeys(question for own in inquiry.means for question in own.values())
+        self.estimands = {question: self._estimand(question, inquiry.spans[question]) for question in means}
+        outcomes = {call: self._outcome(call, own, inquiry.spans) for call, own in inquiry.outcomes.items()}
+        self.of_measures = [
+            replaced(expression, outcomes | {call: self.estimands[question] for call, question in own.items()})
+            for expression, own in zip(inquiry.expressions, inquiry.means)
+        ]
+        kinds = dict.fromkeys(question.at(None) for question in means)
+        if goals := [goal for kind in kinds if kind in approach.goals and (goal := self.goal_of(kind))]:
             self.metering.distance = distance_to(self._binding, make("or", *dict.fromkeys(goals)))
+
+    def _outcome(self, call: Expr, questions: Mapping[Expr, Question], spans: Mapping[Question, Span]) -> Expr:
+        values = {inner: self._in_a_history(question, spans[question], False) for inner, question in questions.items()}
+        formula = self._binding.bind(replaced(call.args[0], values))
+        level = as_float(self._binding.number(call.args[1])) if call.op == "quantile" else None
+        bounds = _PROBABILITY if call.op == "chance" else self._range_of(formula)
+        return free(str(self.positions.setdefault(Gauge((), 1.0, bounds, formula, level), len(self.positions))))
+
+    def _range_of(self, formula: Expr) -> Bounds:
+        """Known if it is one gauge, perhaps scaled and moved."""
+        leaves = [part for part in walk(formula) if part.op == "free"]
+        if len(leaves) != 1 or not derivative(formula, leaves[0]).is_const:
+            return _ANY
+        ends = list(self.positions)[int(leaves[0].name)].bounds[:2]
+        low, high = sorted(as_float(self._binding.number(replaced(formula, {leaves[0]: exact_const(e)}))) for e in ends)
+        return Bounds(low, high, high - low)
 
     def goal_of(self, question: Question) -> Expr | None:
         """The condition that is rare, if the answer is hard to come by."""
@@ -90,11 +116,14 @@ class Gauges:
             return self._with_tail(question, span, is_guided)
         if question.horizon == "steady":
             return self._long_run(question, span, is_guided)
+        if question.time is None and question not in self._approach.traps:
+            waiting = [Meter(ONE, stop=question.stop)]
+            self.waits[question] = self._gauge(waiting, 0.0, math.inf, self._bounds(waiting, math.inf))
+        return self._in_a_history(question, span, is_guided)
+
+    def _in_a_history(self, question: Question, span: Span, is_guided: bool) -> Expr:
         end = math.inf if question.time is None else float(question.time)
         meters, usual = self._meters(question, span, is_guided and end < math.inf, 0.0)
-        if end == math.inf and question not in self._approach.traps:
-            waiting = [Meter(ONE, stop=question.stop)]
-            self.waits[question] = self._gauge(waiting, 0.0, end, self._bounds(waiting, end))
         traps = self._approach.traps.get(question, {})
         for meter in meters if traps else ():
             self.metering.traps[meter] = traps if meter is meters[0] else dict.fromkeys(traps, 0.0)
@@ -113,7 +142,7 @@ class Gauges:
             self._gauge(meters, begin, end, self._bounds(meters, end - begin), 1 / (end - begin))
             for begin, end in _windows(self._approach.horizon)
         )
-        self.drifts.append(minus(late, early))
+        self.drifts[question] = minus(late, early)
         return make("add", usual, late)
 
     def _with_tail(self, question: Question, span: Span, is_guided: bool) -> Expr:
@@ -128,13 +157,13 @@ class Gauges:
 
         early, late = _windows(end)
         hazards = [make("div", earned(stopping, *window), earned(going, *window)) for window in (late, early)]
-        self.drifts.append(minus(*hazards))
+        self.drifts[question] = minus(*hazards)
         later = make("div", earned(meters, *late), earned(stopping, *late))
         return make("add", earned(meters, 0.0, end), make("mul", self._gauge(going, None, end, _PROBABILITY), later))
 
     def _meters(self, question: Question, span: Span, is_guided: bool, shift: float) -> tuple[list[Meter], Expr]:
         """And the rate that they leave out: forced histories must earn only what differs from the usual."""
-        plain = Meter(stop=question.stop, longest_shift=shift)
+        plain = Meter(stop=question.stop, opens=question.begin, longest_shift=shift)
         if question.is_probability:
             payoff = ONE if question.head_start in (ZERO, question.stop) else question.head_start
             return [plain._replace(payoff=payoff, is_guided=is_guided)], ZERO
@@ -172,9 +201,9 @@ class Gauges:
             low, high, jump = low + ends[0], high + ends[1], jump + (most - least if meter.flow else ends[1] - ends[0])
         return Bounds(low, high, jump)
 
-    def meters_of(self, gauges: Collection[int]) -> set[int]:
-        listed, numbers = list(self.positions), {meter: k for k, meter in enumerate(self.metering.marks)}
-        return {numbers[stretch.meter] for gauge in gauges for stretch in listed[gauge].stretches}
+    def stretches_of(self, gauge: Gauge) -> list[Stretch]:
+        inner = gauges_in(gauge.outcome) if gauge.outcome else []
+        return [*gauge.stretches, *(each for position in inner for each in list(self.positions)[position].stretches)]
 
     def reader(self) -> Reader:
         starts, marks, count = {}, {}, 0
@@ -184,30 +213,15 @@ class Gauges:
             count += len(times)
         terms = [
             (gauge, scale, marks[meter][end], None if begin is None else marks[meter][begin] if begin else -1)
-            for (stretches, scale, _), gauge in self.positions.items()
+            for (stretches, scale, *_), gauge in self.positions.items()
             for meter, begin, end in stretches
         ]
-        return Reader(len(self.positions), [*starts.values(), count], terms)
+        outcomes = {position: flattened(gauge.outcome) for gauge, position in self.positions.items() if gauge.outcome}
+        return Reader(len(self.positions), [*starts.values(), count], terms, outcomes)
 
 
-@dataclass(frozen=True)
-class Reader:
-    """Gives the gauges from the readings of histories. It holds no expression, so it can go to any worker."""
-
-    count: int
-    starts: list[int]  # of each meter's marks, and their end
-    terms: Sequence[tuple[int, float, int, int | None]]  # gauge, scale, and the marks of the end and the begin
-
-    @np.errstate(invalid="ignore")
-    def __call__(self, readings: np.ndarray) -> np.ndarray:
-        """A row for each gauge, and a column for each history."""
-        totals, values = readings[:, :, EARNED].T.copy(), np.zeros((self.count, len(readings)))
-        for first, end in zip(self.starts, self.starts[1:]):
-            np.cumsum(totals[first:end], axis=0, out=totals[first:end])
-        for gauge, scale, end, begin in self.terms:
-            found = readings[:, end, RATE] if begin is None else totals[end] - (totals[begin] if begin >= 0 else 0)
-            values[gauge] += scale * found
-        return values
+def gauges_in(*estimands: Expr) -> list[int]:
+    return [int(part.name) for part in walk(*estimands) if part.op == "free"]
 
 
 def _windows(horizon: float) -> tuple[tuple[float, float], tuple[float, float]]:

@@ -39,4 +39,6 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
             boosts = np.where(is_new, _MOST_TRIALS * work / (timers * time), boosts * gains) * ~is_hopeless
         if not is_new.any() and (np.abs(np.log(gains)) < 0.7).all():
             break
-    return tuple(np.nan_to_num(boosts, posinf=0).tolist()) if timers else NO_BOOSTS
+    with np.errstate(divide="ignore"):
+        rounded = 2 ** np.round(np.log2(boosts))  # so that models that differ a little are forced alike
+    return tuple(np.nan_to_num(rounded, posinf=0).tolist()) if timers else NO_BOOSTS

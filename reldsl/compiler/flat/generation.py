@@ -17,11 +17,12 @@ from reldsl.compiler.flat.paths import Path, Paths, Step
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.rules.bytecode import Assembler
 from reldsl.compiler.rules.tables import compile_rules
+from reldsl.compiler.rules.weighing import nominal_weight
 from reldsl.errors import Diagnostic, RelError, Span, combined, outermost
 from reldsl.language import names
 from reldsl.language.clocks import Clock
 from reldsl.language.expressions.expr import ZERO, Expr, make
-from reldsl.language.graph import Calendar, ModelGraph, Role
+from reldsl.language.graph import Calendar, ModelGraph, Role, Rule
 
 
 def compile_space(
@@ -39,14 +40,22 @@ def compile_space(
     graph = binding.graph
     binding.check()
     assembler = Assembler(binding)
-    stop_program = assembler.program(stop)
+    has_ties = len(graph.calendar_lines) + sum(clock.is_fixed for clock in graph.clocks) > 1
+    stop_program = assembler.program(ZERO if has_ties else stop)
+
+    def weight_of(rule: Rule) -> Expr:
+        """An instant may pass through a state in which the stop holds, so what can be due at it goes on from there."""
+        is_due = rule.rate is None and (not rule.clock or rule.clock.is_fixed)
+        weight = nominal_weight(binding, rule)
+        return make("if", stop, ZERO, weight) if has_ties and not is_due else weight
+
     seeds = (
         np.arange(len(graph.states))[:, None] if graph.keeps_unreachable else np.zeros((0, len(binding.origin)), int)
     )
     try:
-        found = Explorer(compile_rules(binding, assembler), seeds, stop_program, max_states, like, threshold).explore(
-            levels
-        )
+        found = Explorer(
+            compile_rules(binding, assembler, weight_of), seeds, stop_program, max_states, like, threshold
+        ).explore(levels)
     except TooManyStates as partial:
         raise _too_many(graph, partial, max_states) from None
     except Stuck as stuck:

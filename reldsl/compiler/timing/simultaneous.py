@@ -13,8 +13,7 @@ from reldsl.compiler.flat.paths import Path, Step, Tie
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.timing.timers import appointments, timers
 from reldsl.errors import Declined
-from reldsl.language.expressions.expr import ZERO, Expr
-from reldsl.language.graph import Calendar, ModelGraph, Rule
+from reldsl.language.graph import Calendar, Rule
 from reldsl.solvers.calendar.schedule import due_together
 
 
@@ -26,11 +25,6 @@ class _Turns(NamedTuple):
     weight: np.ndarray
     path: np.ndarray  # a position in `paths`
     paths: list[tuple[Rule, ...]]  # the first is empty
-
-
-def stop_for_generation(graph: ModelGraph, stop: Expr) -> Expr:
-    """An instant may pass through a state in which the stop holds, so the steps from there are needed too."""
-    return stop if len(graph.calendar_lines) < 2 else ZERO
 
 
 def with_ties_joined(space: StateSpace) -> StateSpace:

@@ -12,7 +12,8 @@ from reldsl.render.forms import Format
 from reldsl.render.tables.table import Cell, Table, number, quantity, render, to_json
 
 if TYPE_CHECKING:
-    from reldsl.analysis.simulation.study import Outcome, Settings
+    from reldsl.analysis.simulation.settings import Settings
+    from reldsl.analysis.simulation.study import Outcome
     from reldsl.analysis.studies.sensitivity import Sensitivities
 
 

@@ -22,7 +22,7 @@ from reldsl.language.expressions.expr import ZERO
 from reldsl.language.expressions.printing import Printer
 from reldsl.language.graph import ModelGraph
 from reldsl.render.forms import Format
-from reldsl.render.tables.table import Cell, Table, quantity, render, to_json
+from reldsl.render.tables.table import Cell, Table, holding_digits, quantity, render, to_json
 
 _LARGEST_IN_JSON = 10**308  # most readers take a number as a float
 _MOST_NAMED = 8  # variables, for the initial state to stand in a heading
@@ -80,14 +80,33 @@ def structure(space: StateSpace) -> list[str]:
     return lines
 
 
-def measure_table(graph: ModelGraph, results: Sequence[Result], explain: bool = False) -> Table:
+def measure_table(graph: ModelGraph, results: Sequence[Result], explain: bool = False, rounds: bool = True) -> Table:
+    """With the columns of the intervals, if any value is simulated."""
+    ends = ["95% low", "95% high"] if rounds else ["low", "high"]
+    ends *= any(result.interval for result in results)
     rows: list[list[Cell]] = []
     for result in results:
         measure = result.measure
         about = "; ".join(filter(None, [measure.description, result.note]))
         how: list[Cell] = [f"{result.error:.0e}", f"{result.seconds:.3f}", result.method] if explain else [about]
-        rows.append([measure.text, result.value, units.symbol(measure.time_power, graph.unit), *how])
-    return Table(["measure", "value", "unit", *(["error", "seconds", "method"] if explain else ["description"])], rows)
+        values: Sequence[Cell] = [result.value, *(None for _ in ends)]
+        if found := result.interval:
+            whole = found.estimate, found.low, found.high
+            values = holding_digits(*whole) if rounds else whole
+        rows.append([measure.text, *values, units.symbol(measure.time_power, graph.unit), *how])
+    last = ["error", "seconds", "method"] if explain else ["description"]
+    return Table(["measure", "value", *ends, "unit", *last], rows)
+
+
+def intervals_by_measure(results: Sequence[Result]) -> dict[str, list[float]]:
+    return {each.measure.text: [each.interval.low, each.interval.high] for each in results if each.interval}
+
+
+def why_simulated(results: Sequence[Result]) -> list[str]:
+    """One line, or none if all are exact."""
+    simulated = [result for result in results if result.interval]
+    reasons = [f", since {result.reason.message}" for result in simulated if result.reason]
+    return [f"Values with an interval come from {result.method}{''.join(reasons[:1])}" for result in simulated[:1]]
 
 
 def solution(found: Overview, results: Sequence[Result], shares: np.ndarray | None, form: Format, explain: bool) -> str:
@@ -100,6 +119,8 @@ def solution(found: Overview, results: Sequence[Result], shares: np.ndarray | No
             about[key] = None if count is None or count > _LARGEST_IN_JSON else count
         about["parameters"] = parameter_values(found.binding)
         about["measures"] = {result.measure.text: result.value for result in results}
+        if intervals := intervals_by_measure(results):
+            about["intervals"] = intervals
         if states and shares is not None:
             about["steady_state"] = dict(zip(states.names(), shares.tolist()))
         if graph.unit:
@@ -109,10 +130,10 @@ def solution(found: Overview, results: Sequence[Result], shares: np.ndarray | No
                 r.measure.text: {"method": r.method, "seconds": r.seconds, "error": r.error} for r in results
             }
         return to_json(about)
-    table = measure_table(graph, results, explain)
+    table = measure_table(graph, results, explain, rounds=form is not Format.csv)
     tables = [table if form is Format.csv else table.without_empty_columns()] if results else []
     tables += [state_table(states, shares)] if states else []
-    lines = ["\n".join([graph.title, *heading(found), ""])] if form is Format.table else []
+    lines = ["\n".join([graph.title, *heading(found), *why_simulated(results), ""])] if form is Format.table else []
     return "\n".join([*lines, *(render(table, form) for table in tables)])
 
 

@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
 
 from reldsl.errors import display_width
@@ -46,6 +47,16 @@ def number(value: float | None, digits: int = 10) -> str:
     if 0 < 1 - value < 1e-3:
         digits = min(16, max(digits, 3 - math.floor(math.log10(1 - value))))
     return f"{value + 0.0:.{digits}g}"
+
+
+def holding_digits(estimate: float, low: float, high: float) -> tuple[float, float, float]:
+    """Down to the first digit that the interval leaves open, or one more. The ends round outwards."""
+    if not 0 < high - low < math.inf:
+        return (estimate, low, high) if low == high else (float(f"{estimate:.2g}"), float(f"{low:.2g}"), high)
+    last = Decimal(1).scaleb(math.floor(math.log10((high - low) / 5)))
+    ways = (estimate, ROUND_HALF_EVEN), (low, ROUND_FLOOR), (high, ROUND_CEILING)
+    middle, lower, upper = (float((Decimal(value) / last).to_integral_value(way) * last) for value, way in ways)
+    return middle, lower, upper
 
 
 def quantity(value: float, scale: Scale, digits: int = 10) -> str:

@@ -60,7 +60,10 @@ def _all_states(module_solver: ModuleSolver, is_thorough: bool) -> StateSpace | 
     if binding.possible_states <= min(TRIAL_STATES, most):
         return module_solver.reduced.unlumped().chain.space
     try:
-        return compile_space(binding, affordable_states(binding, most) if is_thorough else min(TRIAL_STATES, most))
+        return compile_space(
+            binding,
+            affordable_states(binding, module_solver.reduced.policy) if is_thorough else min(TRIAL_STATES, most),
+        )
     except LimitError:
         return None
 

@@ -49,8 +49,10 @@ def advance(meter: int, time: float, machine: Machine, state: State, readings: n
 
 @routine
 def advance_each(meters: np.ndarray, time: float, machine: Machine, state: State, readings: np.ndarray) -> None:
+    """One that earns nothing catches up when it next changes."""
     for meter in meters:
-        advance(meter, time, machine, state, readings)
+        if state.meters[meter].rate != 0 or state.meters[meter].is_held:
+            advance(meter, time, machine, state, readings)
 
 
 @routine
