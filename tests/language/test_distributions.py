@@ -30,19 +30,14 @@ CASES = [
 each_case = pytest.mark.parametrize(("family", "values", "survival"), CASES)
 
 
-@each_case
-def test_time_at_hazard_keeps_ten_digits(family, values, survival):
-    hazards = [1e-300, 1e-100, 1e-27, 1e-25, 1e-24, 1e-12, 4e-6, 1e-4, 1e-3, 0.01, 0.5, 1, 30, 700]
-    times = DISTRIBUTIONS[family](values).time_at_hazard(np.array(hazards))
+@pytest.mark.parametrize(("family", "values", "survival"), CASES[:5])  # the others only mark where their weight lies
+def test_quantiles_keep_ten_digits(family, values, survival):
+    tails = [1e-300, 1e-100, 1e-27, 1e-12, 1e-4, 0.01, 0.5]
+    lower, upper = DISTRIBUTIONS[family](values).quantiles(np.array(tails))
     with mpmath.workdps(340):
-        for hazard, time in zip(hazards, times):
+        for beyond, time in [*zip((1 - mpmath.mpf(tail) for tail in tails), lower), *zip(tails, upper)]:
             early, late = (survival(mpmath.mpf(time) * (1 + step), *values) for step in (-1e-10, 1e-10))
-            assert early > mpmath.exp(-hazard) > late
-
-
-def test_time_at_hazard_includes_the_shift():
-    assert DISTRIBUTIONS["weibull"]((2.0, 3.0), shift=5.0).time_at_hazard(np.array([4.0])) == near([11])
-    assert DISTRIBUTIONS["fixed"]((2.0,)).time_at_hazard(np.array([1e-300, 700])).tolist() == [2, 2]
+            assert early > beyond > late
 
 
 @each_case

@@ -4,12 +4,10 @@ import math
 import re
 import runpy
 
-import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import reldsl
-from reldsl.language.distributions.triangular import Triangular
 from tests.support import error_of, near
 
 each_shape = pytest.mark.parametrize("corners", [(1, 2, 5), (1, 1, 5), (1, 5, 5), (0, 0, 5)], ids=str)
@@ -96,12 +94,6 @@ def test_a_formula_names_the_corners_that_must_differ(cli, folder, corners, riva
     text = "param a = 1, b = 2, c = 5, x = 0.3\n" + life(f"after triangular({corners})") + rival
     (folder / "race.rel").write_text(text)
     assert re.findall(r"Assumes (\w < \w)", cli("formula", "race.rel", "-m", "mttf").out) == assumed
-
-
-@each_shape
-def test_time_at_hazard(corners):
-    hazards = np.array([1e-4, 0.5, 3, 700])
-    assert Triangular(corners).time_at_hazard(hazards) == near(reference(*corners).isf(np.exp(-hazards)), rel=1e-10)
 
 
 @pytest.mark.parametrize("form", ["after {}", ": hazard({})"])

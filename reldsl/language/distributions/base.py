@@ -141,29 +141,9 @@ class Distribution(ABC):
         with np.errstate(all="ignore"):
             return np.where(survival > 0, self.density(t) / survival, np.inf)
 
-    def time_at_hazard(self, h: np.ndarray) -> np.ndarray:
-        """The time, with the shift, at which the cumulative hazard -log P(T > t) reaches `h`."""
-        with np.errstate(all="ignore"):
-            return self.shift + self._inverse_hazard(np.asarray(h, dtype=float))
-
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
-        """By bisection on the bits of a float, which rise with it: that finds the last digit at any scale."""
-        early = np.zeros(h.shape, dtype=np.int64)
-        late = np.full(h.shape, 1e300).view(np.int64)
-        for _ in range(63):
-            middle = late - (late - early) // 2
-            is_early = self._cumulative_hazard(middle.view(np.float64)) < h
-            early, late = np.where(is_early, middle, early), np.where(is_early, late, middle)
-        return late.view(np.float64)
-
-    def _cumulative_hazard(self, t: np.ndarray) -> np.ndarray:
-        below, above = self.tails(t)
-        return np.where(below < 0.5, -np.log1p(-below), -np.log(above))
-
+    @abstractmethod
     def quantiles(self, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """About the times that it falls below, and above, with these probabilities."""
-        with np.errstate(all="ignore"):
-            return self._inverse_hazard(-np.log1p(-tails)), self._inverse_hazard(-np.log(tails))
 
     @property
     def earliest(self) -> float:

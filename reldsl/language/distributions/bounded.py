@@ -87,10 +87,6 @@ class Fixed(Bounded):
         (duration,) = self.values
         return (t >= duration) * 1.0, (t < duration) * 1.0
 
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
-        (duration,) = self.values
-        return np.full(h.shape, duration)
-
 
 class Uniform(Bounded):
     family = "uniform"
@@ -127,7 +123,3 @@ class Uniform(Bounded):
     def hazard(self, t: np.ndarray) -> np.ndarray:
         low, high = self.values
         return (t >= low) / np.maximum(high - t, 0)
-
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
-        low, high = self.values
-        return low - (high - low) * np.expm1(-h)

@@ -77,14 +77,6 @@ class Gamma(Distribution):
         asymptotic = rate / (1 + np.cumprod([(shape - k) / x for k in range(1, 40)], axis=0).sum(axis=0))
         return np.where(survival > 1e-280, density / survival, asymptotic)
 
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
-        shape, rate = self.values
-        is_early = h < math.log(2)
-        scaled = np.empty_like(h)
-        scaled[is_early] = special.gammaincinv(shape, -np.expm1(-h[is_early]))
-        scaled[~is_early] = special.gammainccinv(shape, np.exp(-h[~is_early]))
-        return scaled / rate
-
     def quantiles(self, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shape, rate = self.values
         return special.gammaincinv(shape, tails) / rate, special.gammainccinv(shape, tails) / rate
@@ -140,9 +132,10 @@ class Exponential(Distribution):
         (rate,) = self.values
         return np.full(np.shape(t), rate)
 
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
+    def quantiles(self, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (rate,) = self.values
-        return h / rate
+        with np.errstate(all="ignore"):
+            return -np.log1p(-tails) / rate, -np.log(tails) / rate
 
 
 class Lindley(Distribution):

@@ -68,10 +68,6 @@ class Lognormal(Distribution):
         _, sigma = self.values
         return np.where(t > 0, _normal_hazard(self._score(t)) / (sigma * t), 0)
 
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
-        mu, sigma = self.values
-        return np.exp(mu - sigma * special.ndtri_exp(-h))
-
     def quantiles(self, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mu, sigma = self.values
         scores = special.ndtri(tails)
@@ -123,12 +119,6 @@ class TruncatedNormal(Distribution):
     def hazard(self, t: np.ndarray) -> np.ndarray:
         mu, sigma = self.values
         return _normal_hazard((t - mu) / sigma) / sigma
-
-    def _cumulative_hazard(self, t: np.ndarray) -> np.ndarray:
-        """Near 0 the lower tail is a difference that keeps only 9 digits, so there Simpson's rule takes over."""
-        mu, sigma = self.values
-        by_simpson = t * (self.hazard(0 * t) + 4 * self.hazard(t / 2) + self.hazard(t)) / 6
-        return np.where(t * (1 + mu / sigma) < 1e-2 * sigma, by_simpson, super()._cumulative_hazard(t))
 
     def quantiles(self, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mu, sigma = self.values

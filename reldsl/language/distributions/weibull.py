@@ -60,6 +60,7 @@ class Weibull(Distribution):
         shape, scale = self.values
         return shape / scale * (t / scale) ** (shape - 1)
 
-    def _inverse_hazard(self, h: np.ndarray) -> np.ndarray:
+    def quantiles(self, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shape, scale = self.values
-        return scale * h ** (1 / shape)
+        with np.errstate(all="ignore"):
+            return scale * (-np.log1p(-tails)) ** (1 / shape), scale * (-np.log(tails)) ** (1 / shape)
