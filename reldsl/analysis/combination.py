@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from reldsl.language.expressions.arithmetic import Number, as_float
 from reldsl.language.expressions.constants import Constants
 from reldsl.language.expressions.expr import INEXACT, Expr
 from reldsl.language.graph import Measure
-from reldsl.solvers.accuracy import TINY, USELESS, Estimate
+from reldsl.language.names import listing
+from reldsl.solvers.accuracy import TINY, USELESS, Estimate, Exactness
 
 _NIL = 1e-9  # a solver may give 0 with an error below this, for a value that it cannot tell from 0
 _ULP = 1.2e-16
@@ -22,6 +24,28 @@ _FEW_ROUNDINGS = 1e-14
 _ARITHMETIC_SLACK = 10  # primitives that each just meet the aim may be multiplied and divided
 
 Inputs = Mapping[Expr, tuple[Number, float]]  # the value and the error of each primitive
+
+
+class Cancellation(AccuracyError):
+    """The measure's own arithmetic loses the digits, so no other method would help."""
+
+
+@dataclass(frozen=True)
+class Shortfall(Diagnostic):
+    """The warning that some measures have fewer digits than were aimed for."""
+
+    digits: Mapping[str, int] = field(default_factory=dict, compare=False)  # that hold, by the measure's text
+    cause: str = ""
+
+    @classmethod
+    def of(cls, digits: Mapping[str, int], cause: str, hint: str | None) -> Shortfall:
+        texts: dict[int, list[str]] = {}
+        for text, count in digits.items():
+            texts.setdefault(count, []).append(f"`{text}`")
+        least, *more = sorted(texts)
+        first = f"only {least} {'digit holds' if least == 1 else 'digits hold'} in {listing(texts[least], 8)}"
+        others = "".join(f", and {count} in {listing(texts[count], 8)}" for count in more)
+        return cls(f"{first}{others}: {cause}", None, hint, "warning", digits=digits, cause=cause)
 
 
 def is_within(value: float, error: float, aim: float) -> bool:
@@ -63,23 +87,39 @@ def shortfalls(measure: Measure, found: Estimate, parts: list[Estimate], policy:
         short or policy.is_strict
     ):
         return []
-    doubt = f"may be off by {found.error:.0e}" if math.isfinite(found.error) else "could be far off"
-    if short:
-        cause, hint = (
-            f"{short[0].method.name} fell short of {aim:g}",
-            "`reldsl simulate` gives an estimate with its interval",
-        )
-    elif any(part.value == 0 and part.error for part in parts):
-        cause, hint = "a part of it is below 1e-308, where floating point ends", "ask at an earlier time"
-    elif not math.isfinite(found.error):
-        cause = "within the error of its parts lies a jump of `floor`, `ceil` or a comparison, or a division by 0"
-        hint = "leave that last step out, and look at the value itself"
-    else:
-        cause = "it rests on a difference of nearly equal numbers"
-        hint = "ask for the small quantity directly, in one primitive"
-    message = f"`{measure.text}` comes to {found.value:.6g}, but {doubt}: {cause}"
     if short and is_nil(found):
         return [warning(f"`{measure.text}` is 0 to within {found.error:.0e}: no digit of so small a value is known")]
+    cause, hint = _cause(found, parts, short, aim)
     if not is_within(found.value, found.error, max(USELESS, aim)):
-        raise AccuracyError(message, hint=hint)
-    return [warning(message, hint=None if short else hint)]
+        doubt = f"may be off by {found.error:.1g}" if math.isfinite(found.error) else "could be far off"
+        message = f"`{measure.text}` comes to {found.value:.6g}, but {doubt}: {cause}"
+        raise (AccuracyError if short else Cancellation)(message, hint=hint)
+    digits = max(1, math.floor(math.log10(abs(found.value) / found.error)))
+    return [Shortfall.of({measure.text: digits}, cause, hint)]
+
+
+def _cause(found: Estimate, parts: list[Estimate], short: list[Estimate], aim: float) -> tuple[str, str | None]:
+    """And a hint."""
+    if short and short[0].method.exactness is Exactness.TRUNCATED:
+        return "the model has too many states to list, so only the likeliest were solved", None
+    if short:
+        return f"the exact method fell short of its aim of {aim:g}", None
+    if any(part.value == 0 and part.error for part in parts):
+        return "a part of it is below 1e-308, where floating point ends", "ask at an earlier time"
+    if not math.isfinite(found.error):
+        cause = "within the error of its parts lies a jump of `floor`, `ceil` or a comparison, or a division by 0"
+        return cause, "leave that last step out, and look at the value itself"
+    return "it rests on a difference of nearly equal numbers", "ask for the small quantity directly, in one primitive"
+
+
+def said_once(diagnostics: Iterable[Diagnostic]) -> dict[Diagnostic, Diagnostic]:
+    """For each shortfall among these, the one warning that stands for all with its cause."""
+    by_cause: dict[str, list[Shortfall]] = {}
+    for each in diagnostics:
+        if isinstance(each, Shortfall):
+            by_cause.setdefault(each.cause, []).append(each)
+    joined: dict[Diagnostic, Diagnostic] = {}
+    for cause, alike in by_cause.items():
+        digits = {text: count for each in alike for text, count in each.digits.items()}
+        joined |= dict.fromkeys(alike, Shortfall.of(digits, cause, alike[0].hint))
+    return joined

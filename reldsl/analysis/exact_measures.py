@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from reldsl.analysis.backends.backend import Backend
-from reldsl.analysis.combination import Inputs, combine, is_nil, is_within, shortfalls
+from reldsl.analysis.combination import Inputs, Shortfall, combine, is_nil, is_within, shortfalls
 from reldsl.analysis.outcomes import exact_outcome
 from reldsl.analysis.policy import PRECISION, Policy
 from reldsl.analysis.questions import (
@@ -49,6 +49,11 @@ class Result:
     exactness: Exactness = Exactness.EXACT
     interval: ConfidenceInterval | None = None  # if it is simulated
     reason: Diagnostic | None = None  # why no exact method applied, if one was tried
+
+    @property
+    def digits(self) -> int | None:
+        """How many hold, of a solved value that missed its aim."""
+        return next((each.digits.get(self.measure.text) for each in self.warnings if isinstance(each, Shortfall)), None)
 
 
 class ExactMeasures:

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reldsl.analysis.backends.choice import Choice
+from reldsl.analysis.combination import Cancellation
 from reldsl.analysis.exact_measures import ExactMeasures, Result
 from reldsl.analysis.policy import USUAL_POLICY, MethodChoice, Policy
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.errors import Declined, Diagnostic, LimitError, RelError, Span
+from reldsl.errors import Declined, Diagnostic, LimitError, RelError, Span, combined
 from reldsl.language.expressions.expr import Expr
 from reldsl.language.graph import Measure
 from reldsl.solvers.accuracy import Exactness
@@ -78,7 +79,10 @@ class Solver:
     def solve_exactly(self, measures: Sequence[Measure]) -> list[Result | Diagnostic | None]:
         """In place of a result that takes simulation, why no exact method applies; None if none was tried."""
         if self.policy.method is MethodChoice.exact:
-            return list(self._exact.solve(measures))
+            try:
+                return list(self._exact.solve(measures))
+            except (Declined, LimitError) as refusal:
+                raise self._offering_simulation(refusal, measures) from None
         if self.policy.method is MethodChoice.simulate:
             return [None if self._exact.has_calls(each) else self._exact.solve([each])[0] for each in measures]
         return [
@@ -87,13 +91,25 @@ class Solver:
         ]
 
     def _if_simulable(self, measure: Measure, refusal: Declined | LimitError) -> Diagnostic:
+        if not self._is_simulable([self._exact.with_exact_parts(measure)]):
+            raise refusal
+        return refusal.diagnostics[0]
+
+    def _offering_simulation(self, refusal: RelError, measures: Sequence[Measure]) -> RelError:
+        if isinstance(refusal, Cancellation) or not self._is_simulable(measures):
+            return refusal
+        first, *others = refusal.diagnostics
+        hint = "; ".join(filter(None, [first.hint, "`reldsl solve --method auto` simulates it"]))
+        return combined([replace(first, hint=hint), *others], type(refusal))
+
+    def _is_simulable(self, measures: Sequence[Measure]) -> bool:
         from reldsl.analysis.simulation.inquiry import Inquiry
 
         try:
-            Inquiry(self.binding, [self._exact.with_exact_parts(measure)])
+            Inquiry(self.binding, measures)
         except RelError:
-            raise refusal from None
-        return refusal.diagnostics[0]
+            return False
+        return True
 
     def simulate(
         self, measures: Sequence[Measure], reasons: Sequence[Diagnostic | None] = (), passengers: int = 0

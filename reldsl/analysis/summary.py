@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from reldsl.analysis.combination import said_once
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.policy import Policy
 from reldsl.compiler.binding import Binding
@@ -181,7 +182,9 @@ def _yearly_downtime(unavailability: Measure, unit: str) -> Measure:
 
 
 def annotated(results: Sequence[Result]) -> list[Result]:
-    """With the reason for each infinite or trivial value of a built-in measure."""
+    """With the reason for each infinite or trivial value of a built-in measure, and like warnings as one."""
+    joined = said_once(each for result in results for each in result.warnings)
+    results = [replace(r, warnings=tuple(joined.get(each, each) for each in r.warnings)) for r in results]
     return [
         replace(result, note=_TRIVIAL.get((result.measure.text, result.value), result.note))
         if result.measure.is_built_in and not result.interval

@@ -102,7 +102,7 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return 130
     except MemoryError:
-        terminal.tell("error: out of memory\n  help: make the model smaller, or use `reldsl simulate`")
+        terminal.tell("error: out of memory\n  help: make the model smaller, or solve it with `--method simulate`")
     except OSError as problem:
         terminal.tell(f"error: {problem}")
     except Exception as problem:

@@ -101,7 +101,7 @@ def test_a_sweep_of_a_chance_inside_a_power():
 def test_what_cannot_be_had_is_a_warning_and_then_an_error(cli, folder):
     (folder / "m.rel").write_text(f"{HEAD}ok <-> bad : 1, 1")
     rough, useless = (cli("solve", "m.rel", "--format=json", "-m", f"availability - 0.5 + {x}") for x in (1e-9, 1e-15))
-    assert (rough.status, "may be off" in rough.err) == (0, True)
+    assert (rough.status, "digits hold in `availability - 0.5 + 1e-09`" in rough.err) == (0, True)
     assert list(json.loads(rough.out)["measures"].values()) == near([1e-9], 1e-4)
     assert (useless.status, useless.out) == (1, "")
 

@@ -119,8 +119,8 @@ class Choice:
         if found.method.exactness is Exactness.TRUNCATED and np.any(
             errors > max(USELESS, self._policy.tolerance) * np.abs(values)
         ):
-            message = "the model has too many states to list, and the value does not settle on the likeliest of them"
-            raise LimitError(message, hint="`reldsl simulate` takes any size")
+            message = "the model has too many states to list, and the value does not converge on the likeliest of them"
+            raise LimitError(message)
         return found
 
     def _or_else(self, first: RelError, ask: Callable[[], Answer]) -> Answer:
@@ -136,8 +136,7 @@ class Choice:
         ties = what_couples(dependencies, question.mapped(dependencies.specialised).expressions, question.stop.uses > 0)
         if ties is None or isinstance(error, OutcomeLimitError):
             return error
-        hint = "`reldsl simulate` takes any size; " + ties.remedy
-        return LimitError(f"this measure needs too many states to list: {ties.cause}", ties.span, hint)
+        return LimitError(f"this measure needs too many states to list: {ties.cause}", ties.span, ties.remedy)
 
     def _sharp_times(self, reward: Expr, end: Fraction) -> Iterator[Fraction]:
         if not self._binding.graph.clocks:

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from reldsl.solvers.calendar.process import CalendarProcess
     from reldsl.solvers.calendar.vectors import LargeCalendar
 
-SIMULATE = "use `reldsl simulate`, which takes any model"
-
 
 def kind_of(graph: ModelGraph) -> str:
     features = {
@@ -40,7 +38,7 @@ def overlap_error(space: StateSpace, state: int, running: Clock, other: Clock) -
     parts = {line.timing: f", in `{line.part}`" for line in space.graph.lines if line.part}
     first, second = (f"`{c.name or c.span.text}` (line {c.span.line}{parts.get(c, '')})" for c in (running, other))
     message = f"in the state {space.name(state)}, the delay {first} runs on across a step while {second} runs too"
-    return Declined(f"{message}; that has no exact solution here", running.span, SIMULATE)
+    return Declined(f"{message}; that has no exact solution here", running.span)
 
 
 def make_process(space: StateSpace, steps: Steps, tolerance: float) -> Process:
@@ -55,10 +53,10 @@ def make_process(space: StateSpace, steps: Steps, tolerance: float) -> Process:
     if (is_delay := (timer != EXPONENTIAL) & ~on_calendar).any():
         delay, line = graph.clocks[timer[is_delay][0]], space.rules[space.rule[steps.kept][on_calendar][0]].line
         message = f"calendar steps together with a general delay (line {delay.span.line}) have no exact solution here"
-        raise Declined(message, line.timing_span, SIMULATE)
+        raise Declined(message, line.timing_span)
     if steps.size > limits.CALENDAR_STATES:
         message = f"a model with calendar steps is solved up to the limit of {limits.CALENDAR_STATES:,} states"
-        raise Declined(f"{message}, and this has {steps.size:,}", graph.calendar_lines[0].timing_span, SIMULATE)
+        raise Declined(f"{message}, and this has {steps.size:,}", graph.calendar_lines[0].timing_span)
     return _on_calendar(steps, timer, appointments(space.binding), tolerance)
 
 
@@ -83,10 +81,10 @@ def _ageing(space: StateSpace, steps: Steps, timer: np.ndarray, tolerance: float
     if (is_delay := space.steps_where(lambda rule: rule.clock)[steps.kept]).any():
         delay = space.graph.clocks[timer[is_delay][0]]
         message = f"`time` together with a general delay (line {delay.span.line}) has no exact solution here"
-        raise Declined(message, line.timing_span, SIMULATE)
+        raise Declined(message, line.timing_span)
     if steps.size > limits.AGEING_STATES:
         message = f"a model that changes with `time` is solved up to the limit of {limits.AGEING_STATES:,} states"
-        raise Declined(f"{message}, and this has {steps.size:,}", line.timing_span, SIMULATE)
+        raise Declined(f"{message}, and this has {steps.size:,}", line.timing_span)
     firing = {line for each in np.unique(timer[timer != EXPONENTIAL]).tolist() for line in steps.lines_of(each)}
     schedule = [each if line in firing else NEVER for line, each in enumerate(appointments(space.binding))]
     system = System(steps, timer, schedule, changes_of(space, steps))

@@ -135,7 +135,7 @@ class Weighted:
         """The integral of g dN is g N, less that of N dg. Where g jumps, dg has that jump."""
         slope = derivative(self._binding.exact(course), ELAPSED)
         if slope is UNDEFINED or any(part.op == "hazard" for part in walk(course)):
-            raise Declined("a hazard rate cannot weigh steps at set times here", self._span, "use `reldsl simulate`")
+            raise Declined("a hazard rate cannot weigh steps at set times here", self._span)
         weight, total = self._courses(course), Question("total", reward)
         times = np.array(edges, dtype=float)
         before, now, after = (weight.values(times * shift, 0 * times).T for shift in (1 - 1e-14, 1, 1 + 1e-14))

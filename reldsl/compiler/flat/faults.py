@@ -92,7 +92,7 @@ def explain_stuck(binding: Binding, status: int, number: int, values: Sequence[i
         return combined([explain_fault(binding, rules[number], values)])
     if status == expansion.TOO_MANY_OUTCOMES:
         message = f"one step, or the start, has more than the limit of {limits.STEP_OUTCOMES:,} outcomes"
-        return OutcomeLimitError(message, span, "`reldsl simulate` draws one at a time")
+        return OutcomeLimitError(message, span)
     if status == expansion.CYCLE:
         return RelError(f"these `now` lines never end: they come back to the state {name}", span, _END_THE_LINES)
     return too_many_lines(graph, rules[number], name)

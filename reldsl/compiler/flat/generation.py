@@ -152,5 +152,5 @@ def _too_many(graph: ModelGraph, partial: TooManyStates, max_states: int) -> Sta
         f"`{span.text.partition(':')[0].strip()}` ({min(sizes[span], 10**300):.3g} values so far)" for span in largest
     ]
     message = f"the model has {reason}" + (f"; its variables are {names.listing(culprits, 3)}" if culprits else "")
-    hint = "count identical parts with one variable, narrow a range, raise `--max-states`, or use `reldsl simulate`"
+    hint = "count identical parts with one variable, narrow a range, or raise `--max-states`"
     return StateLimitError(message, largest[0] if largest else None, hint)

@@ -168,8 +168,8 @@ class StateSpace:
 def require_markov(graph: ModelGraph, wanted: str) -> None:
     for line in graph.ageing_lines:
         message = f"{wanted} needs rates that stay the same, and this line changes with `time`"
-        raise RelError(message, line.timing_span, "`reldsl solve` and `reldsl simulate` take this model as it is")
+        raise RelError(message, line.timing_span, "`reldsl solve` takes this model as it is")
     for line in graph.lines:
         if isinstance(line.timing, Calendar) or (isinstance(line.timing, Clock) and not line.timing.is_exponential):
             message = f"{wanted} needs exponential times, and this line's time is not exponential"
-            raise RelError(message, line.timing_span, "`reldsl solve` and `reldsl simulate` take this model as it is")
+            raise RelError(message, line.timing_span, "`reldsl solve` takes this model as it is")

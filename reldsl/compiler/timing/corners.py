@@ -72,7 +72,7 @@ def _followed(starts: list[int], moves: _Moves, end: Fraction, widest: float) ->
             if faded + move.fading < 1 and time + move.duration <= end:
                 heapq.heappush(waiting, (time + move.duration, faded + move.fading, move.target))
     message = f"before this time the delays make more than the limit of {limits.CALENDAR_INSTANTS:,} jumps"
-    raise AccuracyError(message, hint="ask at an earlier time, or use `reldsl simulate`")
+    raise AccuracyError(message, hint="ask at an earlier time")
 
 
 class _TimedPaths:

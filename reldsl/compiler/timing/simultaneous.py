@@ -70,7 +70,7 @@ def _after_turn(space: StateSpace, turns: _Turns, steps: np.ndarray, room: int) 
     if counts.sum() > room:
         message = f"the lines that are due together make more than the limit of {limits.STATES:,} steps"
         line = space.rules[space.rule[steps[0]]].line
-        raise Declined(message, line.timing_span, "use `reldsl simulate`, which takes any model")
+        raise Declined(message, line.timing_span)
     rows = np.repeat(np.flatnonzero(fires), counts)
     branch = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
     taken = steps[(np.cumsum(branches) - branches)[turns.target[rows]] + branch]

@@ -22,7 +22,7 @@ from reldsl.language.expressions.expr import ZERO
 from reldsl.language.expressions.printing import Printer
 from reldsl.language.graph import ModelGraph
 from reldsl.render.forms import Format
-from reldsl.render.tables.table import Cell, Table, holding_digits, quantity, render, to_json
+from reldsl.render.tables.table import Cell, Table, holding_digits, number, quantity, render, to_json
 
 _LARGEST_IN_JSON = 10**308  # most readers take a number as a float
 _MOST_NAMED = 8  # variables, for the initial state to stand in a heading
@@ -89,7 +89,8 @@ def measure_table(graph: ModelGraph, results: Sequence[Result], explain: bool = 
         measure = result.measure
         about = "; ".join(filter(None, [measure.description, result.note]))
         how: list[Cell] = [f"{result.error:.0e}", f"{result.seconds:.3f}", result.method] if explain else [about]
-        values: Sequence[Cell] = [result.value, *(None for _ in ends)]
+        shown = float(number(result.value, result.digits)) if rounds and result.digits else result.value
+        values: Sequence[Cell] = [shown, *(None for _ in ends)]
         if found := result.interval:
             whole = found.estimate, found.low, found.high
             values = holding_digits(*whole) if rounds else whole

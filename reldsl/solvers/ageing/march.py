@@ -125,7 +125,7 @@ class March:
         while offset < length:
             if len(self._panels) > limits.TIME_STEPS:
                 message = f"rates that change with time need more than the limit of {limits.TIME_STEPS:,} steps here"
-                raise AccuracyError(message, hint="ask for an earlier time, or use `reldsl simulate`")
+                raise AccuracyError(message, hint="ask for an earlier time")
             shortest = max(_SHORTEST, 1e-13 * offset, 1e-60 * anchor)
             step = max(wish, shortest) if 1.1 * wish < length - offset else length - offset
             misfit = self._try(anchor, offset, step, anchor + length / 2, is_forced=min(wish, step) <= shortest)

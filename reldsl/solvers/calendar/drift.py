@@ -26,7 +26,7 @@ _FIRST_TURNS = 200  # of the slow lines, which are followed as they are
 _MOST_TICKS = 48  # in a period, for the offsets between staggered lines to count as whole ticks
 _SURE_PHASES = 256  # fewer can agree by chance
 _MOST_WORK = 1e10  # phases times the cube of the states
-_HINT = "round the periods to simple fractions of one another, or use `reldsl simulate`"
+_HINT = "round the periods to simple fractions of one another"
 
 
 class DriftingCalendar(CalendarProcess):

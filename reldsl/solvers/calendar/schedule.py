@@ -84,7 +84,7 @@ def due_together(appointments: Sequence[Appointment]) -> list[frozenset[int]]:
                 known.add(shared)
         if len(found) > len(distinct) + _MOST_MEETINGS:
             message = f"the calendar's lines meet in more than the limit of {_MOST_MEETINGS:,} ways"
-            raise AccuracyError(message, hint="round the periods to multiples of one another, or use `reldsl simulate`")
+            raise AccuracyError(message, hint="round the periods to multiples of one another")
     lines: dict[Appointment, list[int]] = {each: [] for each in distinct}
     for position, each in enumerate(appointments):
         lines[each].append(position)
@@ -106,7 +106,7 @@ def instants(appointments: Sequence[Appointment], after: Fraction, until: Fracti
     turns = {appointment: appointment.turns(after, until) for appointment in appointments}
     if sum(found.stop - found.start for found in turns.values()) > limits.CALENDAR_INSTANTS:
         message = f"the calendar does not repeat within the limit of {limits.CALENDAR_INSTANTS:,} steps"
-        raise AccuracyError(message, hint="round the periods to multiples of one another, or use `reldsl simulate`")
+        raise AccuracyError(message, hint="round the periods to multiples of one another")
     return sorted({each.first + k * (each.period or 0) for each, found in turns.items() for k in found})
 
 

@@ -31,7 +31,6 @@ from reldsl.solvers.transient.uniformisation import poisson, steps_for
 _METHOD = Method("calendar steps with uniformisation")
 _ERROR = 1e-11
 _STILL = 1e-13  # a relative change
-_SIMULATE = "use `reldsl simulate`"
 
 
 class _Passage(NamedTuple):
@@ -58,7 +57,7 @@ class LargeCalendar(Cyclic):
         count = steps_for(self._pace * float(duration), 9)
         self._products += count
         if self._products * (1.5e-9 * self._jump.nnz + 1e-5) > MOST_SECONDS:
-            raise AccuracyError("this model with calendar steps is too large and stiff to solve", hint=_SIMULATE)
+            raise AccuracyError("this model with calendar steps is too large and stiff to solve")
         at = poisson(self._pace * float(duration), count)
         held = np.append(np.cumsum(at[::-1])[::-1][1:], 0) / self._pace
         term, shares, times = passage.shares, np.zeros_like(passage.shares), passage.times.copy()
@@ -163,7 +162,7 @@ class LargeCalendar(Cyclic):
     def _limits(self) -> list[_Passage]:
         """A late cycle, from the last two rounds of the search for it."""
         if (self._steps.target == STOPPED).any():
-            raise Declined("the chance never to stop has no solution here for so many states", hint=_SIMULATE)
+            raise Declined("the chance never to stop has no solution here for so many states")
         return self._fixed_point(self._at_cycle_start.shares, lambda cycle: cycle.shares)
 
     @property
@@ -174,9 +173,7 @@ class LargeCalendar(Cyclic):
                 earlier, held = held, self._cycle(1.0 * held).shares > 0
                 if (held == earlier).all():
                     return self._period
-            raise Declined(
-                "a large module does not repeat with its calendar, and another keeps time too", hint=_SIMULATE
-            )
+            raise Declined("a large module does not repeat with its calendar, and another keeps time too")
         return None
 
     def _fixed_point(self, shares: np.ndarray, onward: Callable[[_Passage], np.ndarray]) -> list[_Passage]:
@@ -224,7 +221,7 @@ class LargeCalendar(Cyclic):
         for states in self._closed:
             is_over[states] = True
         if reward.per_step is not None and reward.per_step[is_over[self._steps.source]].any():
-            raise Declined("a count that may go on for ever has no solution here for so many states", hint=_SIMULATE)
+            raise Declined("a count that may go on for ever has no solution here for so many states")
         if signs := set(np.sign(reward.per_time[is_over]).tolist()) - {0}:
             return Estimate(sum(math.inf * sign for sign in signs), 0.0, GRAPH_SEARCH, "the goal may never be reached")
         start = start * ~is_over
@@ -236,7 +233,7 @@ class LargeCalendar(Cyclic):
 
         cycles = self._fixed_point(start, lambda cycle: cycle.shares * ~is_over + ended(cycle) * start)
         if not all(ended(cycle) > 0 for cycle in cycles):
-            raise Declined("the calendar may keep this model from ever reaching the goal", hint=_SIMULATE)
+            raise Declined("the calendar may keep this model from ever reaching the goal")
         earlier, value = (earned + self._earned(cycle, reward) / ended(cycle) for cycle in cycles)
         return Estimate(value, abs(value - earlier) + 10 * _ERROR * abs(value), _METHOD)
 

@@ -41,7 +41,7 @@ def fold_diagram(
         if edges > _MOST_EDGES:
             raise Declined(
                 "a sum or a product over the parts takes too many different values",
-                hint="round its weights, or use `reldsl simulate`",
+                hint="round its weights",
             )
         partial, positions = np.unique(results, return_inverse=True)
         layers.append(positions.reshape(results.shape))

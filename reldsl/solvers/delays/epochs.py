@@ -20,7 +20,7 @@ from scipy import sparse
 
 from reldsl.errors import AccuracyError
 from reldsl.solvers.delays.delay import Delay
-from reldsl.solvers.delays.exponentials import SIMULATE, exponentials
+from reldsl.solvers.delays.exponentials import exponentials
 from reldsl.solvers.delays.fourier import Contour
 from reldsl.solvers.delays.races import LAST_TAIL, USUAL_TAIL, Race, race, standing
 from reldsl.solvers.delays.subchains import Subchain, regeneration
@@ -117,7 +117,7 @@ class Epochs:
         is_left_of_zero = bool(contour and contour.points.real.min() < 0)
         rule = self._race(subchain, contour.grid if contour else None, is_left_of_zero)
         if contour is None and not (abs(rule.firing.sum() - 1) < 1e-9 and np.isfinite(rule.waiting).all()):
-            raise AccuracyError("a delay's distribution is too extreme to integrate", hint=SIMULATE)
+            raise AccuracyError("a delay's distribution is too extreme to integrate")
         basis, expand = exponentials(subchain, rule.times)
         weights = np.array([rule.waiting, *rule.firing])
         if contour:

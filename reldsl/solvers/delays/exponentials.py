@@ -22,7 +22,6 @@ from reldsl.solvers.transient.uniformisation import steps_for
 
 MOST_NUMBERS = 6e7  # in one array
 TOO_LARGE = "this model with general delays is too large to solve exactly"
-SIMULATE = "use `reldsl simulate`"
 
 _MOST_STATES = 1_500
 _NODES = chebyshev.chebpts1(20)
@@ -37,14 +36,14 @@ def exponentials(subchain: Subchain, times: np.ndarray) -> Expansion:
         return np.exp(-fastest * times)[:, None], lambda values: values
     count = steps_for(min(fastest * times.max(), 1e12), 10) + n
     if entries * n > MOST_NUMBERS / 10:
-        raise AccuracyError(TOO_LARGE, hint=SIMULATE)
+        raise AccuracyError(TOO_LARGE)
     if entries * n < count and entries * n * len(times) * n < 10 * MOST_NUMBERS:
         values = squaring.evolve(_with_sink(subchain), np.eye(n + 1)[subchain.entries], times)[0][:, :, :-1]
         return values.reshape(len(times), -1), lambda values: values
     if count * len(times) < MOST_NUMBERS and (count < 20 * n or count * entries * n < MOST_NUMBERS):
         return _by_jumps(subchain, times, times >= 0)
     if n > _MOST_STATES:
-        raise AccuracyError(TOO_LARGE, hint=SIMULATE)
+        raise AccuracyError(TOO_LARGE)
     switch = 4 * n / fastest
     early, from_early = _by_jumps(subchain, times, times < switch)
     late, from_late = _by_doubling(subchain, times, switch)

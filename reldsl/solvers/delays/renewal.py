@@ -16,7 +16,7 @@ from scipy import sparse
 from reldsl.errors import AccuracyError
 from reldsl.solvers.accuracy import TINY, Curve, Method
 from reldsl.solvers.delays.epochs import Epochs
-from reldsl.solvers.delays.exponentials import MOST_NUMBERS, SIMULATE, TOO_LARGE
+from reldsl.solvers.delays.exponentials import MOST_NUMBERS, TOO_LARGE
 from reldsl.solvers.delays.fourier import Contour, Inversion
 from reldsl.solvers.longrun import gth
 
@@ -135,7 +135,7 @@ def _transforms(
     n = len(epochs.points)
     points = contour.points  # the values of s; each array below has a column for each
     if len(epochs.row) * len(points) > MOST_NUMBERS:
-        raise AccuracyError(f"{TOO_LARGE} in time", hint=SIMULATE)
+        raise AccuracyError(f"{TOO_LARGE} in time")
     usage = epochs.usage(contour)
     onward = sparse.coo_array(epochs.onward[epochs.column])
     pairs, pair = np.unique(epochs.row[onward.row] * (n + 1) + onward.col, return_inverse=True)

@@ -159,7 +159,7 @@ class _Translation:
         if self._combinations > _MOST_COMBINATIONS:
             raise Declined(
                 "a number that depends on many parts takes too many different values",
-                hint="round its weights, or use `reldsl simulate`",
+                hint="round its weights",
             )
         values = vectorized.apply(part, list(np.array(list(itertools.product(*args))).T))
         functions = list(args[0].values())

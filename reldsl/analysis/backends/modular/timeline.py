@@ -62,7 +62,7 @@ class Timeline:
             return curve(None)
         if any(chain.is_clockwork for chain, _ in keepers):
             message = "a cycle of fixed delays keeps one module in step with another, and that has no solution here"
-            raise Declined(message, hint="write the cycle with `every`, or use `reldsl simulate`")
+            raise Declined(message, hint="write the cycle with `every`")
         periods = [chain.period for chain, _ in keepers if chain.period]
         groups = [periods] if repeats_soon(periods) else in_step(periods)
         found = self._drifting(curve, keepers, groups)
@@ -86,7 +86,7 @@ class Timeline:
         in_cycles = {chain.period for own in several for chain, _ in own}
         alone = {chain.period: None for chain, _ in keepers if chain.period and chain.period not in in_cycles}
         if len(several) > 2:
-            raise Declined("three or more periods never fall into step", hint="round them, or use `reldsl simulate`")
+            raise Declined("three or more periods never fall into step", hint="round them")
         if len(several) < 2:
             return self._average(several[0], lambda at: curve(replace(at, apart=alone))) if several else curve(None)
         return self._average(several[0], lambda outer: self._for_each(outer, several, alone, curve))
@@ -96,7 +96,7 @@ class Timeline:
 
         def for_all_outer(inner: Moments) -> Curve:
             if len(inner) * len(outer) > _MOST_PAIRS:
-                raise Declined("two cycles with many steps never fall into step", hint="use `reldsl simulate`")
+                raise Declined("two cycles with many steps never fall into step")
             which_inner, which_outer = np.divmod(np.arange(len(inner) * len(outer)), len(outer))
             apart = {chain.period: outer.picked(which_outer) for chain, _ in groups[0] if chain.period}
             found = curve(replace(inner.picked(which_inner), apart={**alone, **apart}))
