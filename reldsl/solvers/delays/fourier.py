@@ -29,6 +29,8 @@ _TILTS = tuple(np.arange(-597.0, 600, 6).tolist())
 _PEAK = 1e3  # how far a function may rise above its average over a period
 _FEWEST_TERMS = 384
 _NOISE = 2e-15
+_MANY_TIMES = 300  # from here on, an FFT is quicker than a sum for each
+_SEEN = 8  # kernel widths, from which a pulse shows in a look from the side
 _MOST_CORNERS = 20_000
 _OFFSETS = 1 + np.arange(7) / 2  # in kernel widths
 _EXTRAPOLATION = np.array([math.prod(other / (other - own) for other in _OFFSETS if other != own) for own in _OFFSETS])
@@ -93,14 +95,16 @@ class _Series:
         k = np.arange(len(self.coefficients))
         weights = special.erfc(12 * (k / len(k) - 0.5)) * np.where(k, 1, 0.5) / self.contour.period
         filtered = weights[:, None] * self.coefficients
+        if len(times) > _MANY_TIMES:
+            return _sums_by_fft(filtered, times / self.contour.period) * self._growth(times)
         chunks = np.array_split(times / self.contour.period, 1 + len(times) * filtered.size // 20_000_000)
         sums = np.concatenate([_fourier_sums(filtered, turns) for turns in chunks])
         return sums.real * self._growth(times)
 
     def beside(self, times: np.ndarray, sides: np.ndarray) -> np.ndarray:
         """As `at`, extrapolated from later times where `sides` is 1, and from earlier ones where it is -1."""
-        values = [self.at(times + sides * offset * self.width) for offset in _OFFSETS]
-        return np.tensordot(_EXTRAPOLATION, values, 1)
+        values = self.at((times + sides * _OFFSETS[:, None] * self.width).ravel())
+        return np.tensordot(_EXTRAPOLATION, values.reshape(len(_OFFSETS), len(times), -1), 1)
 
     def noise(self, times: np.ndarray) -> np.ndarray:
         """The error of `at` that rounding causes, and more terms cannot remove."""
@@ -123,12 +127,26 @@ def _fourier_sums(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return np.einsum("tb,tbf->tf", between, np.tensordot(within, blocks, (1, 1)))
 
 
+def _sums_by_fft(coefficients: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """The real parts of `_fourier_sums`, with a Taylor series within each cell."""
+    terms, cells = len(coefficients), 2 * len(coefficients)
+    cell = np.rint(turns * cells)
+    rest, cell = (turns * cells - cell)[:, None], cell.astype(int) % cells
+    scaled = coefficients * np.where(np.arange(terms), terms, cells)[:, None]  # irfft counts all but the first twice
+    total = np.zeros((len(turns), coefficients.shape[1]))
+    for order in range(18):  # the filter leaves little of the terms that need more
+        total += np.fft.irfft(scaled, cells, axis=0)[cell] * rest**order
+        scaled = scaled * (2j * np.pi * np.arange(terms) / cells / (order + 1))[:, None]
+    return total
+
+
 class Inversion:
     """`transform` gives a row for each point of a contour, and a column for each function.
 
     At a probe it gives the transform of an upper bound of the function's size, or NaN where that diverges.
 
-    The functions have corners only at sums of the `corners`, and can oscillate only through the `sharp` lengths.
+    The functions have corners only at sums of the `corners`, and can oscillate only through the `sharp` lengths. After
+    a corner they may have a pulse, which lasts about as long as one of the `pulses`.
     """
 
     def __init__(
@@ -137,7 +155,11 @@ class Inversion:
         corners: Sequence[float],
         sharp: Sequence[float],
         most_terms: int,
+        pulses: Sequence[float] = (),
+        is_continuous: bool = False,
     ) -> None:
+        self._pulses = pulses
+        self._nudge = -1e-13 if is_continuous else 1e-13  # on a corner, the side without a pulse if both will do
         self._transform = transform
         self._corners = sorted(set(corners))
         self._sharp = sorted(set(sharp))
@@ -188,7 +210,7 @@ class Inversion:
             contour = replace(contour, terms=terms)
             transforms = self._transform(contour)
             series = _Series(contour, transforms[:terms])
-            estimate, error = _estimate(series, times, left, right)
+            estimate, error = _estimate(series, times, left, right, self._flattening(series.width, times, left))
             noise = series.noise(times) + _aliasing(contour, transforms[-1].real, times)
             values = np.where(error < errors, estimate, values)
             errors = np.fmin(error, errors)
@@ -196,6 +218,13 @@ class Inversion:
             is_unconverged = errors > np.maximum(tolerance * np.maximum(np.abs(values), floor) / 4, noise)
             if not is_unconverged.any() or terms > self._most_terms:
                 return values, np.nan_to_num(errors + noise + unresolved * np.abs(values), nan=np.inf, posinf=np.inf)
+
+    def _flattening(self, width: float, times: np.ndarray, left: np.ndarray) -> np.ndarray:
+        """How many times too low a kernel so wide may show a pulse at each time; 0 where no pulse is that short."""
+        found = np.zeros(len(times))
+        for pulse in sorted((pulse for pulse in self._pulses if pulse < _SEEN * width), reverse=True):
+            found[(left < 2 * pulse) & (left < times)] = _SEEN * width / pulse
+        return found
 
     def _resolution(self, period: float, tolerance: float) -> tuple[int, np.ndarray | float]:
         """Too few terms would average a lasting oscillation away, and look converged. So find where it dies out.
@@ -237,8 +266,8 @@ class Inversion:
             sums = np.add.outer(sums, corner * np.arange(int(end / corner) + 1)).ravel()
             sums = np.unique(sums[sums <= end])
         sums = np.append(sums, np.inf)
-        after = np.searchsorted(sums, times * (1 + 1e-13), side="right")
-        return np.maximum(times - sums[after - 1], 0), sums[after] - times
+        after = np.searchsorted(sums, times * (1 + self._nudge), side="right")
+        return np.maximum(times - sums[after - 1], 0), np.maximum(sums[after] - times, 0)
 
 
 def _aliasing(contour: Contour, probed: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -248,8 +277,13 @@ def _aliasing(contour: Contour, probed: np.ndarray, times: np.ndarray) -> np.nda
         return np.exp(exponents[:, None] + np.log(_PEAK * probed / contour.period))
 
 
-def _estimate(series: _Series, times: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and their distance from those of half the terms. `left` and `right` are distances to corners."""
+def _estimate(
+    series: _Series, times: np.ndarray, left: np.ndarray, right: np.ndarray, flattening: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and their distance from those of half the terms. `left` and `right` are distances to corners.
+
+    A look from the side would miss a short pulse after a corner, so it does not count where there is `flattening`.
+    """
     coarse = series.first(len(series.coefficients) // 2)
     values = series.at(times)
     errors = np.abs(values - coarse.at(times))
@@ -262,6 +296,8 @@ def _estimate(series: _Series, times: np.ndarray, left: np.ndarray, right: np.nd
         # At a jump the series converges to the midpoint, which only a look from the side gives away.
         is_resolved = (np.minimum(left, right)[near] >= series.width)[:, None]
         central_error = np.maximum(errors[near], np.where(is_resolved, 0, np.abs(sided - values[near])))
+        central_error *= np.where(is_clear & ~is_resolved, np.maximum(flattening[near, None], 1), 1)
+        sided_error = np.where(flattening[near, None] > 0, np.inf, sided_error)
         values[near] = np.where(sided_error < central_error, sided, values[near])
         errors[near] = np.minimum(sided_error, central_error)
     return values, errors

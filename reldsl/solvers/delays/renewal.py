@@ -81,7 +81,17 @@ def _inversion(epochs: Epochs, amounts: np.ndarray, cumulative: np.ndarray, skip
     lengths = [delay.sharp_length() for delay in epochs.used_delays]
     sharp = [length for length in lengths if length]
     most_terms = min(3 * 2**14, int(MOST_NUMBERS / 4 / len(epochs.row)))
-    return Inversion(partial(_transforms, epochs, amounts, cumulative, skips_first), corners, sharp, most_terms)
+    transform = partial(_transforms, epochs, amounts, cumulative, skips_first)
+    is_continuous = bool(cumulative.all() and not amounts[epochs.steps.size :].any())
+    return Inversion(transform, corners, sharp, most_terms, _pulses(epochs) if corners else (), is_continuous)
+
+
+def _pulses(epochs: Epochs) -> list[float]:
+    """By when each stay that ends without a corner of its own is as good as over."""
+    rates = np.unique(np.concatenate([subchain.leaving for subchain in epochs.subchains]))
+    ends = ((delay, float(delay.quantiles(np.array([_TOLERANCE]))[1].max())) for delay in epochs.used_delays)
+    open_ended = [end for delay, end in ends if delay.shift + end > max(delay.corners, default=0)]
+    return [*(-np.log(_TOLERANCE) / rates[rates > 0]), *open_ended]
 
 
 def _earliest_reward(epochs: Epochs, amounts: np.ndarray) -> float:
