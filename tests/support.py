@@ -37,7 +37,7 @@ def error_of(text, measure="1"):
     with pytest.raises(reldsl.RelError) as caught:
         model = reldsl.loads(text)
         model.steady_state()
-        model.evaluate(measure)
+        model.evaluate(measure, method="exact")
     return caught.value
 
 

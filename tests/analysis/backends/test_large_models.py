@@ -55,7 +55,7 @@ def test_tested_pairs_in_series_over_many_cycles():
 def test_cycles_of_fixed_delays_are_not_taken_as_independent():
     text = "component T() {\nup on\ndown off\non -> off after fixed(3)\noff -> on after fixed(1)\n}\n"
     with pytest.raises(reldsl.RelError, match=r"(?s)in step.*every"):
-        reldsl.loads(text + "part u[1..30] : T()\nup when any(u)").evaluate("unavailability")
+        reldsl.loads(text + "part u[1..30] : T()\nup when any(u)").evaluate("unavailability", method="exact")
 
 
 def test_a_bad_order_as_written_is_not_kept():
@@ -74,7 +74,7 @@ def test_json_counts_the_states(cli, folder):
 def test_the_usual_table_leaves_out_what_needs_all_states():
     model = reldsl.loads("part u[i in 1..40] : basic(i/50, 1)\nup when sum(u) >= 5", max_states=3_000)
     with pytest.warns(reldsl.RelWarning, match="left out `mttf`"):
-        assert "unavailability" in model.solve()
+        assert "unavailability" in model.solve(method="exact")
 
 
 @pytest.mark.parametrize("text", [VOTING, PAIRS])

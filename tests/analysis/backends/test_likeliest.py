@@ -39,7 +39,7 @@ def test_the_true_error_is_within_the_reported_one(seed, tolerance, monkeypatch)
 def test_a_refusal_names_the_crew_and_offers_simulation():
     model = reldsl.loads("crew c = 1\npart u[i in 1..40] : basic(i/50, 1, c)\nup when sum(u) >= 5", max_states=3_000)
     with pytest.raises(reldsl.RelError, match=r"(?s)the crew `c` ties `u\[1\]`.*simulate"):
-        model.evaluate("unavailability")
+        model.evaluate("unavailability", method="exact")
 
 
 def test_a_rare_and_costly_term_is_not_dropped():

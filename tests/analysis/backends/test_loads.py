@@ -104,4 +104,4 @@ def test_steps_that_count_while_the_supply_is_short():
 def test_too_many_jumps_are_refused(monkeypatch):
     monkeypatch.setattr(loads, "_MOST_CELLS", 100)
     with pytest.raises(reldsl.RelError, match="limit of 100"):
-        reldsl.loads(PLANT).evaluate(f"total(supply < {DAY}, 96)")
+        reldsl.loads(PLANT).evaluate(f"total(supply < {DAY}, 96)", method="exact")

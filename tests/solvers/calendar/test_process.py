@@ -40,5 +40,6 @@ def test_a_phased_mission():
 
 
 def test_a_calendar_with_a_general_delay_points_to_the_simulator():
+    model = reldsl.loads("up A\ndown B\nA -> B after weibull(2, 1)\nB -> A every 3")
     with pytest.raises(reldsl.RelError, match="simulate"):
-        reldsl.loads("up A\ndown B\nA -> B after weibull(2, 1)\nB -> A every 3").evaluate("availability")
+        model.evaluate("availability", method="exact")
