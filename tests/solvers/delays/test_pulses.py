@@ -11,7 +11,7 @@ CYCLE = "up run\ndown stop\nrun -> stop after fixed(720)\nstop -> run after logn
 @pytest.mark.parametrize("measure", ["at(down, 721)", "total(down, 721)"])
 def test_a_value_inside_the_stay_is_not_taken_for_one_after_it(measure):
     with pytest.raises(reldsl.RelError, match="may be off"):  # both are 1; the look from the side gave 0 and 2.01
-        reldsl.loads(CYCLE).evaluate(measure)
+        reldsl.loads(CYCLE).evaluate(measure, method="exact")
 
 
 def test_a_total_after_the_stay():
