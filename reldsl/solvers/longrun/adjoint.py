@@ -10,6 +10,8 @@ method `blockEnlarge` in https://search.r-project.org/CRAN/refmans/expm/html/exp
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +19,9 @@ import flint
 import numpy as np
 
 from reldsl.errors import AccuracyError
+from reldsl.solvers.accuracy import ROUNDING
 from reldsl.solvers.longrun import elimination
+from reldsl.solvers.longrun.sweeps import Sweeps
 from reldsl.solvers.markov import MarkovProcess
 from reldsl.solvers.reachability import restrict
 from reldsl.solvers.steps import Reward
@@ -84,14 +88,31 @@ def _factored(process: MarkovProcess, states: np.ndarray) -> elimination.Factors
     return elimination.Factors(rates, leak, plan)
 
 
+def _swept(process: MarkovProcess, states: np.ndarray) -> Sweeps:
+    return Sweeps(*restrict(process.rates, process.leak, states))
+
+
 def long_run_gradient(process: MarkovProcess, reward: Reward, is_average: bool) -> Gradient:
     """Of `steady` if `is_average`, and else of a finite `accumulated`.
 
-    Raises `AccuracyError` for a chain that is too wide to eliminate.
+    Raises `AccuracyError` for a chain that is too slow to sweep and too wide to eliminate.
     """
+    if process.steps.size <= EXACT_STATES:
+        return _gradient(process, reward, is_average, _ExactSystem)
+    with suppress(AccuracyError):
+        return _gradient(process, reward, is_average, _swept)
+    return _gradient(process, reward, is_average, _factored)
+
+
+def _gradient(
+    process: MarkovProcess,
+    reward: Reward,
+    is_average: bool,
+    system: Callable[[MarkovProcess, np.ndarray], _ExactSystem | Sweeps | elimination.Factors],
+) -> Gradient:
     steps, chain = process.steps, process.long_run
-    is_exact = steps.size <= EXACT_STATES
-    system, numbers = (_ExactSystem, _balls) if is_exact else (_factored, np.array)
+    is_exact = system is _ExactSystem
+    numbers = _balls if is_exact else np.array
     rho = _reward_rates(process, reward) if is_exact else process.reward_rate(reward)
     weights = numbers(steps.weight)
     transient = chain.transient
@@ -111,10 +132,10 @@ def long_run_gradient(process: MarkovProcess, reward: Reward, is_average: bool) 
         time[transient] = passage.occupancy(steps.initial[transient])
     entered = gathered(steps.target, time[steps.source] * weights) + np.append(steps.initial, 0)
     if is_average:
-        likelihood = chain.distribution()
+        likelihood = chain.distribution() if len(chain.classes) > 1 else None
         for states in chain.classes:
             # Measured from the likeliest state, h stays small where it counts.
-            root = states[likelihood[states].argmax()]
+            root = chain.likeliest_state() if likelihood is None else states[likelihood[states].argmax()]
             others = states[states != root]
             relative = numbers(np.ones(len(states)))  # each state's probability over the root's
             gain = 0.0  # the class's average, less the root's reward
@@ -133,7 +154,10 @@ def long_run_gradient(process: MarkovProcess, reward: Reward, is_average: bool) 
     source, target = steps.source, steps.target
     by_weight = time[source] * (value[target] - value[source]) + share[source] * (bias[target] - bias[source])
     rounding = (
-        0.0 if is_exact else 4e-16 * (time[source] * np.abs(value[source]) + share[source] * np.abs(bias[source]))
+        0.0
+        if is_exact
+        else 4e-16 * (time[source] * np.abs(value[source]) + share[source] * np.abs(bias[source]))
+        + ROUNDING * np.abs(by_weight)
     )
     by_reward = share if is_average else time
     return Gradient(by_reward[:-1], by_weight, value[:-1], rounding=rounding)
