@@ -6,21 +6,21 @@ One pass down the diagrams gives it for every part. That pass subtracts, so it i
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import flint
 import numpy as np
 
-from reldsl.analysis.backends.modular.module_solver import Reading
 from reldsl.analysis.backends.modular.network import Junction, Law, Network
-from reldsl.analysis.importance.in_step import averaged, down_outcomes
+from reldsl.analysis.importance.in_step import averaged
+from reldsl.analysis.importance.sides import Sides, sides_of
 from reldsl.analysis.importance.subject import Conditional, Subject
+from reldsl.analysis.importance.together import AIM
 from reldsl.compiler.structure.circuit import Gate, Leaf
-from reldsl.compiler.structure.dependencies import Partition
 from reldsl.errors import Declined
 from reldsl.language.expressions.expr import STATE, Expr, make, walk
 from reldsl.solvers.accuracy import ROUNDING
-from reldsl.solvers.steps import Reward
 
 _BITS = 1150  # so that what cannot be told from 0 is below the smallest float
 _MOST_BALLS = 1_500_000  # nodes; larger diagrams are passed in floating point
@@ -51,39 +51,38 @@ def by_diagram(subject: Subject) -> dict[str, Conditional]:
         raise Declined("the system never changes")
     partition = dependencies.partition([down])
     network = subject.modular.expectation.network(down, partition, subject.span)
+    leaves = {signal.module: signal for signal in network.signals if isinstance(signal, Leaf)}
+
+    def sides(is_down: Expr) -> Sides | None:
+        read = {leaves.get(partition.of_register.get(register)) for register in _registers(is_down)}
+        leaf = read.pop() if len(read) == 1 else None
+        return sides_of(subject.modular.modules, network, leaf, is_down) if leaf else None
+
+    conditions = {name: dependencies.specialised(condition) for name, condition in subject.parts.items()}
     keepers = sum(n for reading, n in network.readings.items() if reading.chain.period or reading.chain.is_clockwork)
     if keepers > 1 and subject.moments is None:
-        return _in_step(subject, network, partition)
+        parts = {name: each for name, is_down in conditions.items() if (each := sides(is_down))}
+        found = averaged(network, parts) if parts else {}
+        return by_diagram(subject) if _has_deepened(network, found.values()) else found
     with flint.ctx.workprec(_BITS):
         passes = _Passes(network, subject)
-        leaves = {signal.module: signal for signal in network.signals if isinstance(signal, Leaf)}
         whole = dependencies.partition().of_register
         bearing = {whole[register] for register in partition.of_register}
         found = {}
-        for name, condition in subject.parts.items():
-            is_down = dependencies.specialised(condition)
-            read = {leaves.get(partition.of_register.get(register)) for register in _registers(is_down)}
-            if len(read) == 1 and (leaf := read.pop()) and (each := passes.of_part(leaf, is_down)):
-                found[name] = each
+        for name, is_down in conditions.items():
+            if each := sides(is_down):
+                found[name] = passes.of_part(each)
             elif bearing.isdisjoint(map(whole.get, _registers(is_down))) and (subject.moments or not keepers):
-                own = subject.probability(condition).value  # it has no bearing on the system
+                own = subject.probability(subject.parts[name]).value  # it has no bearing on the system
                 found[name] = Conditional(own, subject.result.value, subject.result.value, 0.0, 0.0)
         return found
 
 
-def _in_step(subject: Subject, network: Network, partition: Partition) -> dict[str, Conditional]:
-    leaves = {signal.module: signal for signal in network.signals if isinstance(signal, Leaf)}
-    parts: dict[str, tuple[Leaf, np.ndarray]] = {}
-    for name, condition in subject.parts.items():
-        is_down = subject.dependencies.specialised(condition)
-        read = {leaves.get(partition.of_register.get(register)) for register in _registers(is_down)}
-        if len(read) == 1 and (leaf := read.pop()):
-            reading, submodel = network.law[leaf], subject.modular.modules.place(leaf.module)[1]
-            assert isinstance(reading, Reading)
-            space = reading.chain.space
-            mask = down_outcomes(reading, space.evaluate(submodel.local(is_down))) if space.is_whole else None
-            parts |= {} if mask is None else {name: (leaf, mask)}
-    return averaged(subject, network, parts) if parts else {}
+def _has_deepened(network: Network, found: Iterable[Conditional]) -> bool:
+    """Given that a part is down, the states that are not listed weigh far more than in the unavailability."""
+    sizes = [abs(each.birnbaum) * min(each.own, 1 - each.own) for each in found if abs(each.birnbaum) > 0]
+    missing, listings = network.missing(None)[0, 0], {reading.listing for reading in network.readings}
+    return bool(sizes and sum(listing.deepen_for(min(sizes), missing, AIM) for listing in listings))
 
 
 def _registers(expression: Expr) -> set[int]:
@@ -92,7 +91,7 @@ def _registers(expression: Expr) -> set[int]:
 
 class _Passes:
     def __init__(self, network: Network, subject: Subject) -> None:
-        self._network, self._subject = network, subject
+        self._subject = subject
         junctions = [law for law in dict.fromkeys(network.law.values()) if isinstance(law, Junction)]
         self._is_exact = sum(int(junction.logic.diagram.starts[-1]) for junction in junctions) <= _MOST_BALLS
         floats = network.shares(subject.moments)
@@ -104,6 +103,7 @@ class _Passes:
                 [self._shares[law] for law in junction.inputs]
             )
 
+        self._missing = network.missing(subject.moments)[0, 0]
         root = network.signals[-1]
         self._effects = {root: network.values * self._normalised(np.ones(1))}  # of each outcome, up to a constant
         self._whole = self._effects[root] @ self._shares[network.law[root]]
@@ -117,24 +117,10 @@ class _Passes:
         numbers = np.array([flint.arb(share) for share in shares.tolist()], dtype=object) if self._is_exact else shares
         return numbers / numbers.sum()
 
-    def of_part(self, leaf: Leaf, condition: Expr) -> Conditional | None:
-        reading = self._network.law[leaf]
-        assert isinstance(reading, Reading)
-        submodel = self._subject.modular.modules.place(leaf.module)[1]
-        atoms, reduced = [submodel.local(atom) for atom in leaf.atoms], reading.module_solver.reduced
-        is_down = submodel.local(condition)
-        both = [reduced.averaged(side, beside=atoms) for side in (is_down, make("not", is_down))]
-        if reduced.listing([*atoms, *both]) is not reading.listing or reading.chain is not reading.listing.chain:
-            return None
-        sides = [reading.chain.space.evaluate(side) for side in both]
-        rewards = [Reward(mask * side) for side in sides for mask in reading.masks()]
-        joint = reading.module_solver.expected(reading.chain, rewards, self._subject.moments)
-        values, errors = (part[:, 0, 0].reshape(2, -1) for part in (joint.values, joint.errors))
-        possible = np.array([reward.per_time.any() for reward in rewards]).reshape(2, -1)
-        errors = errors + self._network.missing(self._subject.moments)[0, 0]
-
-        effect, given, error = self._effects[leaf], [], 0.0
-        for shares, off, outcomes in zip(values, errors, possible):
+    def of_part(self, sides: Sides) -> Conditional:
+        values, errors = (part[..., 0] for part in sides.shares(self._subject.moments))
+        effect, given, error = self._effects[sides.leaf], [], 0.0
+        for shares, off, outcomes in zip(values, errors + self._missing, sides.possible):
             if outcomes.sum() == 1:  # the part decides the outcome, however unlikely it is
                 shares, off = 1.0 * outcomes, 0 * off
             given.append(self._normalised(shares) @ effect if shares.any() else math.nan)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from reldsl.analysis.importance.together import on_known_states
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.questions import timed_question
 from reldsl.analysis.summary import built_in
-from reldsl.errors import RelError
+from reldsl.errors import Declined, LimitError, RelError
 from reldsl.language.expressions.expr import Expr, make, node, walk
 from reldsl.language.graph import Role
 from reldsl.solvers.moments import Moments
@@ -56,4 +58,11 @@ class Subject:
 
     def probabilities(self, conditions: Sequence[Expr]) -> list[float]:
         """Of each condition, asked together so that one distribution can serve them all."""
-        return [self.probability(condition).value for condition in conditions]
+        return [self._on_known_states(condition) or self.probability(condition).value for condition in conditions]
+
+    def _on_known_states(self, condition: Expr) -> float | None:
+        if self.solver.is_small:
+            return None
+        with suppress(Declined, LimitError):
+            return on_known_states(self.modular.modules, self.dependencies.specialised(condition), self.moments)
+        return None

@@ -1,0 +1,1 @@
+"""What derivatives need of a model that is taken apart."""
