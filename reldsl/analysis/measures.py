@@ -23,6 +23,7 @@ from reldsl.solvers.accuracy import Exactness
 
 if TYPE_CHECKING:
     from reldsl.analysis.backends.adjoint import Adjoint
+    from reldsl.analysis.backends.derivatives.sharing import SharedModules
     from reldsl.analysis.backends.modular.solver import ModularBackend
 
 __all__ = ["Result", "Solver"]
@@ -31,9 +32,9 @@ __all__ = ["Result", "Solver"]
 class Solver:
     """The one door to the backends, for the model with these values of its parameters."""
 
-    def __init__(self, binding: Binding, policy: Policy = USUAL_POLICY) -> None:
+    def __init__(self, binding: Binding, policy: Policy = USUAL_POLICY, shared: SharedModules | None = None) -> None:
         self.binding, self.graph, self.policy = binding, binding.graph, policy
-        self._choice = Choice(binding, policy)
+        self._choice = Choice(binding, policy, shared)
         self._exact = ExactMeasures(binding, self._choice, policy)
 
     @property

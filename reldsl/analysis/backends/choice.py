@@ -32,6 +32,7 @@ from reldsl.solvers.moments import Moments
 
 if TYPE_CHECKING:
     from reldsl.analysis.backends.adjoint import Adjoint
+    from reldsl.analysis.backends.derivatives.sharing import SharedModules
     from reldsl.analysis.backends.modular.solver import ModularBackend
 
 Answer = TypeVar("Answer", Estimate, Curve)
@@ -43,8 +44,8 @@ _FEW_PERIODS = 4  # more meet in too many ways
 class Choice:
     """A small model has its states listed, and a large one is taken apart. If one way declines, the other is tried."""
 
-    def __init__(self, binding: Binding, policy: Policy) -> None:
-        self._binding, self._policy = binding, policy
+    def __init__(self, binding: Binding, policy: Policy, shared: SharedModules | None = None) -> None:
+        self._binding, self._policy, self._shared = binding, policy, shared
         self.flat = FlatBackend(binding, policy)
         self._known: dict[Question, Estimate] = {}
 
@@ -53,6 +54,9 @@ class Choice:
         from reldsl.analysis.backends.modular.module_solver import Modules, ModuleSolver
         from reldsl.analysis.backends.modular.solver import ModularBackend
         from reldsl.compiler.structure.dependencies import Dependencies
+
+        if self._shared:
+            return ModularBackend(self._shared.modules(self._binding))
 
         def make_solver(graph: ModelGraph) -> ModuleSolver:
             return ModuleSolver(Binding(graph), self._policy)

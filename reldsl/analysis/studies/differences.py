@@ -9,21 +9,28 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reldsl.analysis.backends.batches.points import have_fixed_conditions
-from reldsl.analysis.measures import Solver
+from reldsl.analysis.measures import Result, Solver
+from reldsl.analysis.policy import MethodChoice
+from reldsl.analysis.studies.drift import with_drift_apart
 from reldsl.compiler.structure.circuit import TRUTHS
 from reldsl.errors import RelError
-from reldsl.language.expressions.arithmetic import as_decimal
+from reldsl.language.expressions.arithmetic import as_decimal, as_float
 from reldsl.language.expressions.expr import Expr, make, node, parameters_in
 from reldsl.language.graph import Calendar, Measure, ModelGraph
 from reldsl.solvers.accuracy import Exactness
 
+if TYPE_CHECKING:
+    from reldsl.analysis.backends.derivatives.sharing import SharedModules
+
 _FIRST_STEP = 64  # of a parameter's value, one part in this many
 _UNEVEN = Fraction(6_180_339_887_498_949, 10**16)
 _AT_ONCE = 100  # parameters in a batch
+_ENOUGH_IF_CUT = 1e-4  # a relative error
 _FINEST = 100  # the last step is 10 to the minus this
 
 
@@ -34,26 +41,39 @@ def numbers_behind(graph: ModelGraph, measure: Measure) -> list[Expr]:
     return used + [part for line in graph.calendar_lines for part in vars(line.timing).values() if part]
 
 
-def _rest_of(measure: Measure) -> Measure | None:
-    """The complement of a probability. Where that is small, its differences have far more digits."""
-    call = measure.expression
-    if call.op not in ("steady", "at", "stay") or call.args[0].op not in (*TRUTHS, "in"):
-        return None
-    return replace(
-        measure, expression=node("reach" if call.op == "stay" else call.op, (make("not", call.args[0]), *call.args[1:]))
-    )
+def small_side(solver: Solver, result: Result) -> tuple[Result, int]:
+    """The result and 1; or the complement of a likely event and -1, since its derivatives have far more digits."""
+    call = result.measure.expression
+    if 0.5 < result.value <= 1 and call.op in ("steady", "at", "stay") and call.args[0].op in (*TRUTHS, "in"):
+        opposite = node("reach" if call.op == "stay" else call.op, (make("not", call.args[0]), *call.args[1:]))
+        [rest] = solver.solve_exactly([replace(result.measure, expression=opposite)])
+        if isinstance(rest, Result):
+            return rest, -1
+    return result, 1
 
 
 class Differences:
-    def __init__(self, solver: Solver, measure: Measure, centre: float, by_modules: Sequence[str]) -> None:
-        """The first steps of the parameters `by_modules` are taken in batches, where that can be done."""
-        rest = _rest_of(measure) if 0.5 < centre <= 1 else None
-        self._solver, self._measure, self._sign = solver, rest or measure, -1 if rest else 1
-        [result] = solver.solve([self._measure])
+    def __init__(self, solver: Solver, centre: Result) -> None:
+        result, self._sign = small_side(solver, centre)
+        self._solver, self._measure = solver, result.measure
         self._centre, self._is_cut = result.value, result.exactness is Exactness.TRUNCATED
         self._noise = result.error if self._is_cut else 1e-14 * abs(result.value)
+        self._error = max(self._noise, result.error)
+        tolerance = solver.policy.tolerance if self._is_cut else min(solver.policy.tolerance, 1e-12)
+        self._policy = replace(solver.policy, tolerance=tolerance, is_strict=False, method=MethodChoice.exact)
         self.jumps: dict[str, float] = {}  # by how much the measure differs from its values just beside
         self._known: dict[tuple[str, Fraction], float] = {}
+
+    def may_beat(self, name: str, slope: float, error: float) -> bool:
+        """Whether differences can be sharper than this. On the likeliest states, a few sure digits spare them."""
+        size = abs(as_float(self._solver.binding.values[name]))
+        return not (
+            error <= self._is_cut * _ENOUGH_IF_CUT * abs(slope) or 0 < error * size <= 4 * _FIRST_STEP * self._error
+        )
+
+    def prepare(self, by_modules: Sequence[str]) -> None:
+        """Takes the first steps of these parameters in batches, where that can be done."""
+        solver, measure = self._solver, self._measure
         names = [name for name in by_modules if name in self._inputs and solver.binding.values[name]]
         at_once = 1 if solver.graph.crews and len(names) <= _AT_ONCE else _AT_ONCE  # which keeps like parts alike
         for first in range(0, len(names) * have_fixed_conditions([measure.expression]), at_once):
@@ -83,13 +103,30 @@ class Differences:
 
     def _at(self, name: str, step: Fraction) -> float:
         if step and (name, step) not in self._known:
-            policy = self._solver.policy
-            tolerance = policy.tolerance if self._is_cut else min(policy.tolerance, 1e-12)
-            nudged = Solver(
-                self._solver.binding.nudged(name, step), replace(policy, tolerance=tolerance, is_strict=False)
-            )
-            self._known[name, step] = nudged.solve([self._measure])[0].value
+            policy = self._shared.policy if self._shared else self._policy
+            nudged = Solver(self._solver.binding.nudged(name, step), policy, self._shared)
+            measure = with_drift_apart(nudged, self._measure, name) if name in self._periods else self._measure
+            self._known[name, step] = nudged.solve([measure])[0].value
         return self._known.get((name, step), self._centre)
+
+    @cached_property
+    def _shared(self) -> SharedModules | None:
+        """With the modules of the model as it is, so that no result depends on which parameter came first."""
+        if self._solver.is_small and self._solver.graph.is_markov:
+            return None
+        if len(self._solver.by_modules().modules.dependencies.partition().modules) < 2:
+            return None
+        from reldsl.analysis.backends.derivatives.sharing import SharedModules
+
+        shared = SharedModules(self._policy)
+        [tight] = Solver(self._solver.binding, self._policy, shared).solve([self._measure])
+        is_futile = tight.error > max(self._policy.tolerance * abs(tight.value), self._error / 4)
+        if is_futile and tight.value and not self._is_cut:
+            # A method that cannot get closer would only spend its whole budget on each nudge.
+            tolerance = min(self._solver.policy.tolerance, 2 * self._error / abs(tight.value))
+            shared = SharedModules(replace(self._policy, tolerance=tolerance))
+            Solver(self._solver.binding, shared.policy, shared).solve([self._measure])
+        return shared
 
     def slope(self, name: str) -> tuple[float, float]:
         """With its error. It is infinite where the measure jumps."""

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import flint
 import numpy as np
@@ -23,6 +23,9 @@ from reldsl.language.expressions.calculus import derivative
 from reldsl.language.expressions.expr import TIME, Expr, exact_const, param, parameters_in, replaced, walk
 from reldsl.language.graph import Measure
 from reldsl.solvers.accuracy import ROUNDING
+
+if TYPE_CHECKING:
+    from reldsl.analysis.studies.modular_adjoint import ModularAdjoint
 
 _AIM = 1e-8
 _DOUBTFUL = 1e-4  # a relative error that earns a warning
@@ -44,7 +47,7 @@ class Slope:
 
     @property
     def is_exact(self) -> bool:
-        return self.method is Differentiation.ADJOINT
+        return self.method is Differentiation.ADJOINT and _is_sharp(self.derivative, self.error)
 
 
 @dataclass(frozen=True)
@@ -59,14 +62,18 @@ class Sensitivities:
 def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
     """A derived parameter counts as if it were set itself; its inputs include their effect through it."""
     graph, binding = solver.graph, solver.binding
-    is_listed, adjoint = solver.lists_states, solver.adjoint()
+    is_listed = solver.lists_states
     result = solver.solve([measure])[0]
     if not math.isfinite(result.value):
         raise RelError(f"`{measure.text}` is {result.value} here, so it has no derivatives", measure.span)
     left_out, bending = without_derivative(binding), may_bend(graph, measure)
     names = [name for name in graph.parameters if name not in left_out]
-    exact = _adjoint_slopes(solver, adjoint, measure) if adjoint else None
-    nudged = Differences(solver, measure, result.value, [] if is_listed else [n for n in names if n not in bending])
+    adjoint = solver.adjoint() if is_listed else _by_modules(solver, names)
+    known = _adjoint_slopes(solver, adjoint, measure, names) if adjoint else {}
+    nudged = Differences(solver, result)
+    wanting = {n for n in names if n not in known or (not _is_sharp(*known[n]) and nudged.may_beat(n, *known[n]))}
+    if not is_listed and not known:  # what an adjoint cannot follow, a batch cannot either
+        nudged.prepare([name for name in names if name not in bending])
     slopes, warnings = [], list(result.warnings)
     with progress.task("Differentiating", len(names)) as advance:
         for name in names:
@@ -74,12 +81,9 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
                 left_out[name] = _why_not_smooth(measure, *sides)
                 continue
             value = as_float(binding.values[name])
-            slope, error = exact.get(name, (0.0, 0.0)) if exact is not None else (math.nan, math.inf)
-            method = Differentiation.ADJOINT
-            if not _is_sharp(slope, error) or (adjoint and adjoint.is_blind_to(name)):
-                other = nudged.slope(name)
-                if not error <= other[1] or _is_sharp(slope, error):
-                    (slope, error), method = other, Differentiation.DIFFERENCES
+            (slope, error), method = known.get(name, (math.nan, math.nan)), Differentiation.ADJOINT
+            if name in wanting and not error <= (other := nudged.slope(name))[1]:
+                (slope, error), method = other, Differentiation.DIFFERENCES
             if math.isinf(slope):
                 left_out[name] = _why_not_smooth(measure, slope, slope)
                 continue
@@ -112,26 +116,36 @@ def _is_sharp(slope: float, error: float) -> bool:
     return error <= _AIM * abs(slope) or error < 1e-300
 
 
-def _adjoint_slopes(solver: Solver, adjoint: Adjoint, measure: Measure) -> dict[str, tuple[float, float]] | None:
+def _by_modules(solver: Solver, names: list[str]) -> ModularAdjoint:
+    from reldsl.analysis.studies.modular_adjoint import ModularAdjoint
+
+    return ModularAdjoint(solver, names)
+
+
+def _adjoint_slopes(
+    solver: Solver, adjoint: Adjoint | ModularAdjoint, measure: Measure, names: list[str]
+) -> dict[str, tuple[float, float]]:
+    """Each with its error, for those of the parameters that the adjoint can follow."""
     calls = innermost_calls(measure.expression)
     if is_nested(measure.expression) or any(part.uses & TIME for part in walk(*calls)):
-        return None
-    found = None
+        return {}
+    found = {}
     for bits in (256, 1400):
         try:
             with flint.ctx.workprec(bits):
                 found = _Backwards(solver, adjoint, measure, calls).slopes()
         except RelError:
-            return None
+            return {}
         if all(_is_sharp(*pair) for pair in found.values()) or not adjoint.gains_from_bits:
             break
-    return found
+    pairs = {name: found.get(name, (0.0, 0.0)) for name in names if not adjoint.is_blind_to(name)}
+    return {name: pair for name, pair in pairs.items() if math.isfinite(pair[1])}
 
 
 class _Backwards:
     """The chain rule, from the measure through its primitives and rates back to the parameters."""
 
-    def __init__(self, solver: Solver, adjoint: Adjoint, measure: Measure, calls: list[Expr]) -> None:
+    def __init__(self, solver: Solver, adjoint: Adjoint | ModularAdjoint, measure: Measure, calls: list[Expr]) -> None:
         self._solver, self._binding, self._measure, self._calls = solver, solver.binding, measure, calls
         self._adjoint = adjoint
         self._totals: dict[str, Any] = defaultdict(flint.arb)
