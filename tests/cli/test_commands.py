@@ -58,7 +58,7 @@ def test_the_model_from_the_standard_input(cli, monkeypatch):
         ("solve pumps.rel --set mu", 2, "NAME=EXPR"),
         ("solve pumps.rel --set mu=-1", 1, "pumps.rel:10:27"),
         ("solve pumps.rel --tolerance 0", 2, "tolerance"),
-        ("solve cluster.rel --max-states 100", 1, "stations"),
+        ("solve cluster.rel --max-states 100 --method exact", 1, "stations"),
         ("draw pumps.rel -o d.gif", 2, ".svg"),
         ("draw pumps.rel -o nowhere/d.svg", 2, "cannot write"),
         ("compile pumps.rel", 2, "--to"),
