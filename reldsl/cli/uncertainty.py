@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from reldsl import files, limits
+from reldsl.analysis.policy import MethodChoice, Policy
 from reldsl.cli import options, terminal
 from reldsl.render.forms import Format
 
@@ -15,6 +16,8 @@ def uncertainty(
     at: Annotated[list[str] | None, Option(metavar="TIMES", help="Times: 10,100 or 0..50:11.")] = None,
     samples: Annotated[int | None, Option(metavar="N", help="By default, enough for an error within 0.5%.")] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    method: options.Method = MethodChoice.auto,
+    precision: options.Precision = None,
     plot: options.Plot = None,
     output: options.Output = None,
     settings: options.Settings = None,
@@ -37,13 +40,14 @@ def uncertainty(
 
     chosen = options.format_for(form, output, Format.table)
     bench = options.load(model, settings, max_states)
-    graph, study = bench.graph, Spreading(bench, measures or [], at or [])
+    policy = Policy(method=method, precision=precision, seed=seed)
+    graph, study = bench.graph, Spreading(bench, measures or [], at or [], policy)
     if plot:
         from reldsl.render.plots import spreads, style
 
         style.check_ending(files.ending(plot))
         files.refuse_overwrite(plot, graph.input_files)
-    found = study.run(samples, seed, jobs, scheduler)
+    found = study.run(samples, jobs, scheduler)
     terminal.deliver(write_spreads(graph, found, chosen), output, graph.input_files)
     if plot:
         times, texts = study.over_time()

@@ -159,13 +159,21 @@ class Model:
         vary: Mapping[str, Iterable[float | str] | str],
         measures: Sequence[str] | None = None,
         *,
+        difference: bool = False,
+        method: str = "auto",
+        precision: float | None = None,
+        seed: int = 0,
         jobs: int = 1,
         scheduler: str | None = None,
     ) -> dict[str, np.ndarray]:
-        """Columns by name, over the grid of these values. A point that fails gives a RelWarning, and NaN."""
+        """Columns by name, over the grid of these values. A point that fails gives a RelWarning, and NaN.
+
+        A simulated measure adds the columns "NAME low" and "NAME high". `difference` takes off the first point.
+        """
         from reldsl.model.sweeping import Sweep
 
-        sweep = Sweep([self._bench], arguments.by_name("vary", vary), arguments.texts("measures", measures))
+        asked = arguments.by_name("vary", vary), arguments.texts("measures", measures)
+        sweep = Sweep([self._bench], *asked, arguments.policy(method, precision, seed), is_difference=difference)
         with sweep.shared_out(arguments.whole_number("jobs", jobs, 1), scheduler):
             return sweep.columns()
 
@@ -175,17 +183,23 @@ class Model:
         *,
         at: Iterable[float | str] | float | str | None = None,
         samples: int | None = None,
+        method: str = "auto",
+        precision: float | None = None,
         seed: int = 0,
         jobs: int = 1,
         scheduler: str | None = None,
     ) -> dict[str, dict[str, Any]]:
-        """For each measure its "mean", "low", "median", "high", "error" and "shares", as in `reldsl uncertainty`."""
+        """For each measure its "mean", "low", "median", "high", "error" and "shares", as in `reldsl uncertainty`.
+
+        A simulated measure adds "intervals" and "noise".
+        """
         from reldsl.model.spreading import Spreading
 
-        study = Spreading(self._bench, arguments.texts("measures", measures), arguments.times("at", at))
+        policy = arguments.policy(method, precision, seed)
+        study = Spreading(self._bench, arguments.texts("measures", measures), arguments.times("at", at), policy)
         count = None if samples is None else arguments.whole_number("samples", samples)
         sharing = arguments.whole_number("jobs", jobs, 1), scheduler
-        return study.run(count, arguments.whole_number("seed", seed), *sharing).by_measure()
+        return study.run(count, *sharing).by_measure()
 
     def simulate(
         self,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from reldsl.analysis import summary
+from reldsl.analysis.policy import Policy
 from reldsl.analysis.studies.grid import parse_values, time_texts
 from reldsl.analysis.studies.uncertainty import Spreads, spreads_of
 from reldsl.analysis.workers import workers
@@ -15,15 +16,16 @@ from reldsl.notices import notify
 class Spreading:
     """`at` has lists of times."""
 
-    def __init__(self, bench: Workbench, texts: Sequence[str], at: Sequence[str]) -> None:
+    def __init__(self, bench: Workbench, texts: Sequence[str], at: Sequence[str], policy: Policy) -> None:
+        self._solver = bench.solver(policy)
         self._bench, self._texts, graph = bench, texts, bench.graph
         self._times = time_texts(graph, at)
         self.measures = summary.asked_measures(graph, texts, self._times) or summary.in_time(graph, self._times)
-        self.measures = self.measures or summary.varying_measures(bench.solver())
+        self.measures = self.measures or summary.varying_measures(self._solver)
 
-    def run(self, samples: int | None, seed: int, jobs: int, scheduler: str | None) -> Spreads:
+    def run(self, samples: int | None, jobs: int, scheduler: str | None) -> Spreads:
         with workers(jobs, scheduler) as run_all:
-            found = spreads_of(self._bench.solver(), self.measures, samples, seed, run_all)
+            found = spreads_of(self._solver, self.measures, samples, self._solver.policy.seed, run_all)
         notify([*(warning for measure in self.measures for warning in measure.warnings), *found.warnings])
         return found
 

@@ -26,7 +26,7 @@ def predicted(
     points: Mapping[str, np.ndarray], solve: Callable[[np.ndarray], np.ndarray], most_solved: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """A row of values for each measure, and the relative error of each row. `solve` takes positions of samples."""
-    inputs = np.array([_scaled(values) for values in points.values()]).T
+    inputs = np.array([scaled(values) for values in points.values()]).T
     tried, spread = solve(np.arange(TRIALS)), _far_apart(inputs)
     fitted, solved = list[int](), np.empty((len(tried), 0))
     for count in (count for count in _FITTED if TRIALS + count <= most_solved):
@@ -34,12 +34,12 @@ def predicted(
         fitted, solved = fitted + new, np.hstack([solved, solve(np.array(new))])
         if not np.isfinite(np.hstack([tried, solved])).all():
             return None
-        scales = [_scale_for(np.append(*rows)) for rows in zip(tried, solved)]
+        scales = [scale_for(np.append(*rows)) for rows in zip(tried, solved)]
         targets = np.array([there(row) for (there, _), row in zip(scales, solved)]).T
         for degree in range(1, _MOST_DEGREE + 1):
             if 1.5 * math.comb(len(points) + degree, degree) > count:
                 break
-            weights = np.linalg.lstsq(_terms(inputs[fitted], degree), targets, rcond=None)[0]
+            weights = np.linalg.lstsq(terms(inputs[fitted], degree), targets, rcond=None)[0]
             misses = _misses(_values(inputs[:TRIALS], degree, weights, scales), tried)
             typical = np.sqrt((misses**2).mean(axis=1))
             at_fitted = _misses(_values(inputs[fitted], degree, weights, scales), solved)
@@ -48,7 +48,7 @@ def predicted(
     return None
 
 
-def _scaled(values: np.ndarray) -> np.ndarray:
+def scaled(values: np.ndarray) -> np.ndarray:
     """To the range from -1 to 1."""
     values = np.log(values) if values.min() > 0 else values
     return 2 * (values - values.min()) / (np.ptp(values) or 1) - 1
@@ -68,14 +68,14 @@ def _far_apart(inputs: np.ndarray) -> Iterator[int]:
 Scale = tuple[Callable[[np.ndarray], np.ndarray], Callable[[np.ndarray], np.ndarray]]
 
 
-def _scale_for(values: np.ndarray) -> Scale:
+def scale_for(values: np.ndarray) -> Scale:
     """The way to a scale on which such values are nearly linear, and the way back."""
     if values.min() <= 0 or not np.ptp(values):
         return np.asarray, np.asarray
     return (special.logit, special.expit) if values.max() < 1 else (np.log, np.exp)
 
 
-def _terms(inputs: np.ndarray, degree: int) -> np.ndarray:
+def terms(inputs: np.ndarray, degree: int) -> np.ndarray:
     columns: dict[tuple[int, ...], np.ndarray] = {(): np.ones(len(inputs))}
     for size in range(1, degree + 1):
         for factors in combinations_with_replacement(range(inputs.shape[1]), size):
@@ -85,7 +85,7 @@ def _terms(inputs: np.ndarray, degree: int) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _values(inputs: np.ndarray, degree: int, weights: np.ndarray, scales: list[Scale]) -> np.ndarray:
-    fits = np.vstack([_terms(inputs[k : k + _CHUNK], degree) @ weights for k in range(0, len(inputs), _CHUNK)])
+    fits = np.vstack([terms(inputs[k : k + _CHUNK], degree) @ weights for k in range(0, len(inputs), _CHUNK)])
     return np.array([back(fit) for (_, back), fit in zip(scales, fits.T)])
 
 

@@ -1,28 +1,25 @@
-"""Measures at every point of a grid, in tasks that depend on the grid alone, not on who works them out."""
+"""Measures at some points: together where they can be, and else one by one."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
-from reldsl import limits, progress
 from reldsl.analysis.backends.batches.solving import binding_at, points_at_once, solve_points
-from reldsl.analysis.measures import Solver
-from reldsl.analysis.policy import USUAL_POLICY, Policy
-from reldsl.analysis.studies.grid import Grid, with_calendar_corners
+from reldsl.analysis.measures import Result, Solver
+from reldsl.analysis.policy import USUAL_POLICY, MethodChoice, Policy
+from reldsl.analysis.studies.swept import SweptPoints
 from reldsl.analysis.summary import headline, in_time
-from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, LimitError, RelError, Source, UsageError
 from reldsl.language import names
 from reldsl.language.builder import build
-from reldsl.language.expressions.arithmetic import as_decimal, show, tidy
+from reldsl.language.expressions.arithmetic import as_decimal, tidy
 from reldsl.language.expressions.expr import FREE, const, free, replaced, walk
 from reldsl.language.graph import Measure, ModelGraph
-
-_MOST_TIMES = 2_000
 
 
 @dataclass(frozen=True)
@@ -34,30 +31,17 @@ class Study:
     measures: tuple[str, ...]
     free_names: tuple[str, ...]  # the varied names that are no parameters
     policy: Policy = USUAL_POLICY
+    simulates: bool = False  # without it, a point that would be simulated raises `NeedsSimulation`
+    refused: frozenset[int] = frozenset()  # the measures that no exact method is tried on any more
+    reason: Diagnostic | None = field(default=None, compare=False)  # why not
 
 
-@dataclass
-class SweptPoints:
-    points: dict[str, np.ndarray]
-    values: np.ndarray  # a row for each measure; NaN where a point failed
-    errors: np.ndarray
-    problems: dict[int, list[Diagnostic]] = field(default_factory=dict)  # errors and warnings, by position
+class NeedsSimulation(Exception):
+    """`rows` are the measures that do at each time of that point."""
 
-    def describe(self, position: int) -> str:
-        return ", ".join(f"{name}={show(float(values[position]))}" for name, values in self.points.items())
-
-    @property
-    def failures(self) -> int:
-        return sum(any(found.severity == "error" for found in problems) for problems in self.problems.values())
-
-    def diagnostics(self) -> list[Diagnostic]:
-        """The first problems, each with the values of its point."""
-        firsts = sorted(self.problems)[: limits.ERRORS]
-        return [
-            replace(found, message=f"at {self.describe(k)}: {found.message}")
-            for k in firsts
-            for found in self.problems[k]
-        ]
+    def __init__(self, rows: Sequence[int], reason: Diagnostic | None) -> None:
+        super().__init__(rows, reason)
+        self.rows, self.reason = rows, reason
 
 
 def default_measures(graphs: Sequence[ModelGraph], varied: Sequence[str]) -> list[str]:
@@ -114,27 +98,6 @@ def make_studies(
     return studies
 
 
-def sweep(study: Study, grid: Grid, run_all: Map = map) -> Iterator[SweptPoints]:
-    size = _task_size(study, grid)
-    tasks = ((study, grid.points(start, start + size)) for start in range(0, grid.size, size))
-    done = 0
-    with progress.task("Sweeping", grid.size) as advance:
-        for swept in run_all(sweep_points, tasks):
-            done += swept.values.shape[1]
-            advance(done)
-            yield swept
-
-
-def for_plotting(
-    graphs: Sequence[ModelGraph], studies: Sequence[Study], grid: Grid, values: dict[str, np.ndarray], run_all: Map
-) -> tuple[Grid, dict[str, np.ndarray]]:
-    """The grid and its values; or, where calendar steps make corners in time, a finer grid with its own."""
-    fine = with_calendar_corners(graphs, grid)
-    if fine is grid:
-        return grid, values
-    return fine, {name: gathered(list(sweep(study, fine, run_all))).values for name, study in zip(values, studies)}
-
-
 @lru_cache(maxsize=32)
 def _resolved(study: Study, changes: tuple[tuple[str, str], ...] = ()) -> tuple[ModelGraph, list[Measure], set[str]]:
     """The model with these changes, its measures, and the parameters that it must be built anew for."""
@@ -149,21 +112,13 @@ def _resolved(study: Study, changes: tuple[tuple[str, str], ...] = ()) -> tuple[
 
 def batch_size(study: Study, varied: Collection[str]) -> int | None:
     """How many values of these parameters to solve at once; None if they go one by one."""
+    if study.policy.method is MethodChoice.simulate:
+        return None
     graph, measures, structural = _resolved(study)
     return points_at_once(graph, measures, study.policy) if any(name not in structural for name in varied) else None
 
 
-def _task_size(study: Study, grid: Grid) -> int:
-    varied = [axis for axis in grid.axes if axis.name not in study.free_names]
-    if size := batch_size(study, [axis.name for axis in varied]):
-        return size
-    times = grid.size // int(np.prod([len(axis.values) for axis in varied]))
-    if grid.axes[-1].name in study.free_names:
-        return min(times, _MOST_TIMES)
-    return min(8 * times, _MOST_TIMES) if times > 1 else 1
-
-
-def _groups(points: Mapping[str, np.ndarray], keys: Sequence[str], positions: np.ndarray) -> list[np.ndarray]:
+def groups(points: Mapping[str, np.ndarray], keys: Sequence[str], positions: np.ndarray) -> list[np.ndarray]:
     """The positions that agree on these names."""
     groups: dict[tuple[float, ...], list[int]] = {}
     for position in positions.tolist() if keys else []:
@@ -187,18 +142,18 @@ def _solve(study: Study, swept: SweptPoints, positions: np.ndarray, changes: tup
         return
     varied = [name for name in swept.points if name not in study.free_names and name not in dict(changes)]
     if shaping := [name for name in varied if name in structural or graph.parameters[name].is_condition]:
-        for group in _groups(swept.points, shaping, positions):
+        for group in groups(swept.points, shaping, positions):
             texts = [(name, _setting(graph, name, float(swept.points[name][group[0]]))) for name in shaping]
             _solve(study, swept, group, (*changes, *texts))
         return
     values = {name: swept.points[name][positions] for name in (*varied, *study.free_names)}
-    if varied:
+    if varied and not study.refused and study.policy.method is not MethodChoice.simulate:
         together = solve_points(graph, values, measures, study.policy)
         swept.values[:, positions], swept.errors[:, positions] = together.values, together.errors
     left = positions[np.isnan(swept.values[:, positions]).any(axis=0)]
-    for group in _groups(swept.points, varied, left):
+    for group in groups(swept.points, varied, left):
         binding = binding_at(graph, {name: swept.points[name] for name in varied}, group[0])
-        _solve_one_by_one(swept, Solver(binding, study.policy), measures, study.free_names, group)
+        _solve_one_by_one(swept, Solver(binding, study.policy), measures, study, group)
 
 
 def _setting(graph: ModelGraph, name: str, value: float) -> str:
@@ -206,19 +161,19 @@ def _setting(graph: ModelGraph, name: str, value: float) -> str:
 
 
 def _solve_one_by_one(
-    swept: SweptPoints, solver: Solver, measures: list[Measure], free_names: Sequence[str], group: np.ndarray
+    swept: SweptPoints, solver: Solver, measures: list[Measure], study: Study, group: np.ndarray
 ) -> None:
     """The points of `group` differ in their free names only, so they share one solver."""
     cells = {}
     for position in group.tolist():
-        values = {free(name): const(tidy(as_decimal(swept.points[name][position]))) for name in free_names}
+        values = {free(name): const(tidy(as_decimal(swept.points[name][position]))) for name in study.free_names}
         for row, measure in enumerate(measures):
             expression = replaced(measure.expression, values) if measure.expression.uses & FREE else measure.expression
             cells[row, position] = Measure(measure.text, expression, measure.span)
 
     def fill(keys: list[tuple[int, int]]) -> None:
         try:
-            results = solver.solve([cells[key] for key in keys])
+            results = _results(study, solver, [row for row, _ in keys], [cells[key] for key in keys])
         except RelError as error:
             is_local = len(keys) > 1 and not isinstance(error, LimitError) and not _is_at_fault(solver)
             if is_local:  # find the cells at fault, and keep the rest
@@ -230,10 +185,29 @@ def _solve_one_by_one(
             return
         for key, result in zip(keys, results):
             swept.values[key], swept.errors[key] = result.value, result.error
+            if result.interval:
+                swept.intervals[key] = result.interval
+                swept.reason = swept.reason or result.reason or study.reason
             if of_the_point := [found for found in result.warnings if found not in result.measure.warnings]:
                 swept.problems.setdefault(key[1], []).extend(of_the_point)
 
     fill(sorted(cells))
+
+
+def _results(study: Study, solver: Solver, rows: list[int], measures: list[Measure]) -> list[Result]:
+    def with_simulated(found: list[Result | Diagnostic | None]) -> list[Result]:
+        reasons = {k: each for k, each in enumerate(found) if not isinstance(each, Result)}
+        if reasons and not study.simulates:
+            exact = {row for row, each in zip(rows, found) if isinstance(each, Result)}
+            raise NeedsSimulation(sorted(set(rows) - exact), next(iter(reasons.values())))
+        simulated = iter(solver.simulate([measures[k] for k in reasons], list(reasons.values())) if reasons else ())
+        return [each if isinstance(each, Result) else next(simulated) for each in found]
+
+    if study.refused:
+        with suppress(RelError):  # a measure may need its exact parts, as one with a primitive inside another does
+            tried = iter(solver.solve_exactly([each for row, each in zip(rows, measures) if row not in study.refused]))
+            return with_simulated([None if row in study.refused else next(tried) for row in rows])
+    return with_simulated(solver.solve_exactly(measures))
 
 
 def _is_at_fault(solver: Solver) -> bool:
@@ -242,13 +216,3 @@ def _is_at_fault(solver: Solver) -> bool:
         return solver.is_small and not solver.space
     except RelError:
         return True
-
-
-def gathered(all_swept: Sequence[SweptPoints]) -> SweptPoints:
-    points = {name: np.concatenate([swept.points[name] for swept in all_swept]) for name in all_swept[0].points}
-    values, errors = np.hstack([swept.values for swept in all_swept]), np.hstack([swept.errors for swept in all_swept])
-    whole, start = SweptPoints(points, values, errors), 0
-    for swept in all_swept:
-        whole.problems |= {start + position: found for position, found in swept.problems.items()}
-        start += swept.values.shape[1]
-    return whole

@@ -12,10 +12,13 @@ import numpy as np
 from scipy import special
 
 from reldsl import limits, progress
-from reldsl.analysis.measures import Solver
+from reldsl.analysis.measures import Result, Solver
+from reldsl.analysis.policy import MethodChoice
 from reldsl.analysis.studies import stand_in
+from reldsl.analysis.studies.noisy_samples import NoisySpread, noisy_spread
 from reldsl.analysis.studies.sampling import SEQUENCES, Sampler
-from reldsl.analysis.studies.sweep import Study, SweptPoints, batch_size, gathered, make_studies, sweep_points
+from reldsl.analysis.studies.sweep import Study, batch_size, make_studies, sweep_points
+from reldsl.analysis.studies.swept import SweptPoints, gathered
 from reldsl.analysis.workers import Map
 from reldsl.errors import Diagnostic, UsageError, combined, warning
 from reldsl.language.graph import Measure
@@ -30,6 +33,11 @@ _MOST_FITTED = 200  # measures
 _MOST_FAILURES = 0.05
 _HEAVY_TAIL = 0.75  # Hill's estimate of the tail's index; from an index of 1, there is no mean
 _TOLERANCE = 1e-6
+_SIMULATED = 64  # samples; twice as many if no polynomial fits them
+_WORK_SHARE = 16  # a simulated sample gets the work of one solution, over this
+_FITTED_SAMPLES = 32_768
+_MOST_NOISE = 0.1  # of the variance, without a warning
+_KEYS = ("mean", "low", "median", "high")
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,8 @@ class Spread:
     error: float  # the largest relative half-width of a 99% interval of those four
     shares: dict[str, float]  # of the variance, that each parameter causes on its own; the largest first
     values: np.ndarray
+    intervals: dict[str, tuple[float, float]] | None = None  # 95% of each of those four, if the measure is simulated
+    noise: float = 0.0  # the share of the variance that is the simulation's own
 
 
 @dataclass(frozen=True)
@@ -51,10 +61,15 @@ class Spreads:
     seed: int
     warnings: list[Diagnostic]
     is_fitted: bool  # whether a polynomial stood in for the model
+    simulated: int = 0  # samples
+    reason: Diagnostic | None = None  # why no exact method applied
 
     def by_measure(self) -> dict[str, dict[str, Any]]:
-        keys = ("mean", "low", "median", "high", "error", "shares")
-        return {spread.measure.text: {key: getattr(spread, key) for key in keys} for spread in self.spreads}
+        keys = (*_KEYS, "error", "shares", "intervals", "noise")
+        return {
+            spread.measure.text: {key: getattr(spread, key) for key in keys[: None if spread.intervals else -2]}
+            for spread in self.spreads
+        }
 
 
 def spreads_of(
@@ -66,21 +81,45 @@ def spreads_of(
     is_hurried: bool = False,
 ) -> Spreads:
     """Without a number of samples, they double until the sampling error meets the aim."""
-    binding, texts = solver.binding, [measure.text for measure in measures]
+    binding = solver.binding
     uncertain = [name for name, parameter in binding.graph.parameters.items() if parameter.uncertainty]
     if not uncertain:
         hint = "write one as `param lambda ~ lognormal(median = 1e-4, error_factor = 3)`"
         raise UsageError("this model has no uncertain parameter", hint=hint)
     if not measures:
         raise UsageError("this model has no measures", hint="name one, as in `-m 'steady(A)'`")
-    solver.solve(measures)  # a fault at the means is no fault of a sample
-    [(study, _)] = make_studies([binding.graph], uncertain, texts, replace(solver.policy, tolerance=_TOLERANCE))
+    at_means = solver.solve_exactly(measures)  # a fault at the means is no fault of a sample
     room = min(limits.SAMPLES, _MOST_NUMBERS // (len(uncertain) + len(measures)))
     if seed < 0 or (samples is not None and not _FEWEST <= samples <= room):
         raise UsageError(
             "the seed must not be negative" if seed < 0 else f"samples run from {_FEWEST} to the limit of {room:,}"
         )
-    size = batch_size(study, uncertain)
+    exact = [measure for measure, found in zip(measures, at_means) if isinstance(found, Result)]
+    noisy = [measure for measure, found in zip(measures, at_means) if not isinstance(found, Result)]
+    parts = [_of_exact(solver, exact, uncertain, samples, seed, run_all, is_hurried)] if exact else []
+    parts += [_of_simulated(solver, noisy, uncertain, samples, seed, run_all, is_hurried)] if noisy else []
+    by_text = {spread.measure.text: spread for part in parts for spread in part.spreads}
+    return replace(
+        parts[0],
+        spreads=[by_text[measure.text] for measure in measures],
+        warnings=[found for part in parts for found in part.warnings],
+        simulated=parts[-1].simulated,
+        reason=next((found for found in at_means if isinstance(found, Diagnostic)), None),
+    )
+
+
+def _of_exact(
+    solver: Solver,
+    measures: Sequence[Measure],
+    uncertain: list[str],
+    samples: int | None,
+    seed: int,
+    run_all: Map,
+    is_hurried: bool,
+) -> Spreads:
+    binding, policy = solver.binding, replace(solver.policy, tolerance=_TOLERANCE, method=MethodChoice.exact)
+    [(study, _)] = make_studies([binding.graph], uncertain, [measure.text for measure in measures], policy)
+    size, room = batch_size(study, uncertain), _MOST_NUMBERS // (len(uncertain) + len(measures))
     first, most = _BATCHED if size else _ONE_BY_ONE
     most = min(first if is_hurried and not size else most, room, _MOST_UNASKED // len(measures))
     solve = partial(_solved, study, size or SEQUENCES, run_all)
@@ -92,6 +131,59 @@ def spreads_of(
     found = [_spread(*each, whole.points) for each in zip(measures, whole.values, errors.tolist())]
     warnings = [*_problems(whole), *_doubts(found, is_chosen=bool(samples))]
     return Spreads(found, whole.values.shape[1], seed, warnings, fit is not None)
+
+
+def _of_simulated(
+    solver: Solver,
+    measures: Sequence[Measure],
+    uncertain: list[str],
+    samples: int | None,
+    seed: int,
+    run_all: Map,
+    is_hurried: bool,
+) -> Spreads:
+    """All samples share their random numbers."""
+    policy = replace(solver.policy, seed=seed, most_work=solver.policy.most_work // _WORK_SHARE)
+    [(study, _)] = make_studies([solver.graph], uncertain, [measure.text for measure in measures], policy)
+    study = replace(study, simulates=True, refused=frozenset(range(len(measures))))
+    count = samples or _SIMULATED // (1 + is_hurried)
+    points = Sampler(solver.binding, seed).more(samples or _FITTED_SAMPLES)
+
+    def simulated(start: int) -> SweptPoints:
+        return _solved(study, 1, run_all, {name: own[start : start + count] for name, own in points.items()})
+
+    def estimated(whole: SweptPoints) -> list[NoisySpread]:
+        _problems(whole)  # raises if many fail
+        return [noisy_spread(whole, row, None if samples else points, _statistics) for row in range(len(measures))]
+
+    found = estimated(whole := simulated(0))
+    if not samples and not is_hurried and not all(each.is_fitted for each in found):
+        found = estimated(whole := gathered([whole, simulated(count)]))
+    spreads = [_with_noise(m, each, points if each.is_fitted else whole.points) for m, each in zip(measures, found)]
+    warnings = [*_problems(whole), *_noise_doubts(spreads)]
+    return Spreads(spreads, whole.size, seed, warnings, all(each.is_fitted for each in found), whole.size)
+
+
+@np.errstate(all="ignore")
+def _with_noise(measure: Measure, found: NoisySpread, points: Mapping[str, np.ndarray]) -> Spread:
+    centres = _statistics(found.values)
+    margins = found.margins
+    if found.is_fitted:
+        margins = np.hypot(margins, 2.4 * _scatter(found.values) / math.sqrt(SEQUENCES))
+    error = 1.3 * float(np.nan_to_num(margins / _sizes(centres), posinf=1).max())  # from 95% to 99%
+    spread, lows = _spread(measure, found.values, error, points), centres - margins
+    lows = lows.clip(0) if np.nanmin(found.values) >= 0 else lows
+    intervals = dict(zip(_KEYS, zip(lows.tolist(), (centres + margins).tolist())))
+    shares = {name: min(share, 1 - found.noise) for name, share in spread.shares.items()}
+    return replace(spread, shares=shares, intervals=intervals, noise=found.noise)
+
+
+def _noise_doubts(found: list[Spread]) -> list[Diagnostic]:
+    worst, doubts = max(found, key=lambda spread: spread.noise), []
+    if worst.noise > _MOST_NOISE:
+        message = f"about {worst.noise:.0%} of the variance of `{worst.measure.text}` is the noise of its simulation"
+        doubts.append(warning(f"{message}, so its true spread is narrower", hint="ask for more `--precision`"))
+    return doubts + _doubts(found, is_chosen=True)
 
 
 Solve = Callable[[Mapping[str, np.ndarray]], SweptPoints]
@@ -168,16 +260,20 @@ def _statistics(values: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _sampling_error(values: np.ndarray) -> float:
-    """From the scatter between the sequences. A point near 0 is held to a hundredth of the mean, and with both signs
-    to the range."""
-    whole = _statistics(values)
-    scatter = np.std([_statistics(values[k::SEQUENCES]) for k in range(SEQUENCES)], axis=0, ddof=1)
-    sizes = (
-        whole[3] - whole[1]
-        if whole[1] < 0 < whole[3]
-        else np.maximum(np.abs(whole), np.nan_to_num(abs(whole[0]), posinf=0) / 100)
-    )
-    return _STUDENT * float(np.nan_to_num(scatter / sizes, posinf=0).max()) / math.sqrt(SEQUENCES)
+    """From the scatter between the sequences."""
+    relative = _scatter(values) / _sizes(_statistics(values))
+    return _STUDENT * float(np.nan_to_num(relative, posinf=0).max()) / math.sqrt(SEQUENCES)
+
+
+def _scatter(values: np.ndarray) -> np.ndarray:
+    return np.std([_statistics(values[k::SEQUENCES]) for k in range(SEQUENCES)], axis=0, ddof=1)
+
+
+def _sizes(whole: np.ndarray) -> np.ndarray:
+    """What the errors of the statistics are held against: near 0 a hundredth of the mean, with both signs the range."""
+    if whole[1] < 0 < whole[3]:
+        return whole[3] - whole[1]
+    return np.maximum(np.abs(whole), np.nan_to_num(abs(whole[0]), posinf=0) / 100)
 
 
 def _spread(measure: Measure, values: np.ndarray, error: float, points: Mapping[str, np.ndarray]) -> Spread:

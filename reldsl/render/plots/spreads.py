@@ -24,6 +24,7 @@ _MOST_PANELS = 9
 _BARS = 45
 _BAND = {"color": COLOURS[0], "alpha": 0.16, "linewidth": 0, "label": "5% to 95%"}
 _MEDIAN = {"color": COLOURS[0], "label": "median"}
+_NOISE = {"color": COLOURS[1], "alpha": 0.22, "linewidth": 0}
 _MEAN = {"color": COLOURS[1], "linestyle": "--", "label": "mean"}
 
 
@@ -48,11 +49,21 @@ def histograms(spreads: Sequence[Spread], unit: str | None) -> Figure:
     figure, panels = _panels(len(shown))
     for axes, spread in zip(panels, shown):
         axes.set(xlabel=with_unit(typeset(spread.measure.text), units.symbol(spread.measure.time_power, unit)))
+        _mark_simulated(axes, [spread])
         if len(finite := spread.values[np.isfinite(spread.values)]):
             _histogram(axes, spread, finite)
         else:
             axes.text(0.5, 0.5, "no finite values", ha="center", transform=axes.transAxes)
     return _with_legend(figure)
+
+
+def _mark_simulated(axes: Any, spreads: Sequence[Spread]) -> None:
+    if any(spread.intervals for spread in spreads):
+        axes.set_title("simulated, with the mean's 95% band", loc="right", fontsize="small", color="0.35")
+
+
+def _ends_of_mean(spread: Spread) -> tuple[float, float]:
+    return spread.intervals["mean"] if spread.intervals else (spread.mean, spread.mean)
 
 
 def _histogram(axes: Any, spread: Spread, values: np.ndarray) -> None:
@@ -63,6 +74,8 @@ def _histogram(axes: Any, spread: Spread, values: np.ndarray) -> None:
     axes.stairs(100 * np.histogram(values, edges)[0] / len(spread.values), edges, fill=True, color="#8a949e")
     axes.axvline(spread.median, **_MEDIAN)
     axes.axvline(spread.mean, **_MEAN)
+    if spread.intervals:
+        axes.axvspan(*_ends_of_mean(spread), **_NOISE)
     axes.set(xscale="log" if is_logarithmic else "linear", ylabel="share of the samples (%)")
     axes.grid(False, axis="x")
     if not is_logarithmic:
@@ -80,6 +93,9 @@ def bands(times: Sequence[float], curves: Mapping[str, Sequence[Spread]], unit: 
         axes.fill_between(x, low, high, **_BAND)
         axes.plot(x, median, **_MEDIAN)
         axes.plot(x, mean, **_MEAN)
+        if any(spread.intervals for spread in spreads):
+            axes.fill_between(x, *np.array(list(map(_ends_of_mean, spreads)))[order].T, **_NOISE)
+        _mark_simulated(axes, spreads)
         label = with_unit(typeset(text), units.symbol(spreads[0].measure.time_power, unit))
         axes.set(xlabel=with_unit("$t$", scale.symbol), ylabel=label)
         axes.locator_params(axis="x", nbins=6, steps=[1, 2, 2.5, 5, 10])

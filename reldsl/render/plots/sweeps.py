@@ -46,9 +46,17 @@ def choose_kind(grid: Grid, models: int, kind: PlotKind) -> PlotKind:
 
 @matplotlib.rc_context(STYLE)
 def sweep_figure(
-    grid: Grid, values: Mapping[str, np.ndarray], measures: Sequence[Measure], unit: str | None, kind: PlotKind
+    grid: Grid,
+    values: Mapping[str, np.ndarray],
+    measures: Sequence[Measure],
+    unit: str | None,
+    kind: PlotKind,
+    bands: Mapping[str, np.ndarray] | None = None,
 ) -> Figure:
-    """`values` has, for each model, a row for each measure and a column for each point."""
+    """`values` has, for each model, a row for each measure and a column for each point.
+
+    `bands` has two such arrays, the low and the high ends, for each model with simulated values.
+    """
     kind = choose_kind(grid, len(values), kind)
     count = len(measures) * (1 if kind is PlotKind.curves else len(values))
     columns = 2 if count == 4 else min(count, 3)
@@ -63,14 +71,19 @@ def sweep_figure(
     for row, measure in enumerate(measures):
         finite = {name: np.where(np.isfinite(v[row]), v[row], np.nan).reshape(grid.shape) for name, v in values.items()}
         title = _label(measure.text, measure.time_power, unit)
+        ends = {name: own[:, row] for name, own in (bands or {}).items() if (own[0, row] < own[1, row]).any()}
         if kind is PlotKind.curves:
-            _curves(next(panels), grid, finite, unit, title)
+            _curves(next(panels), grid, finite, ends, unit, title)
             continue
         for name, table in finite.items():
             axes = next(panels)
             order = np.ix_(*(np.argsort(axis.values) for axis in grid.axes))
             (_heatmap if kind is PlotKind.heatmap else _surface)(axes, grid, table[order], labels, title)
-            axes.set_title(", ".join(filter(None, [axes.get_title(), plain(name) * (len(values) > 1)])))
+            axes.set_title(
+                ", ".join(
+                    filter(None, [axes.get_title(), plain(name) * (len(values) > 1), "simulated" * (name in ends)])
+                )
+            )
     if kind is PlotKind.curves and len(lines := figure.axes[0].get_lines()) > 1:
         names = [line.get_label() for line in lines]
         width = max(
@@ -113,7 +126,14 @@ def _spans_decades(values: np.ndarray) -> bool:
     return len(known) > 0 and 0 < 100 * known.min() <= known.max() and np.median(known) < known.max() / 3
 
 
-def _curves(axes: Any, grid: Grid, tables: Mapping[str, np.ndarray], unit: str | None, y_label: str) -> None:
+def _curves(
+    axes: Any,
+    grid: Grid,
+    tables: Mapping[str, np.ndarray],
+    ends: Mapping[str, np.ndarray],
+    unit: str | None,
+    y_label: str,
+) -> None:
     along = _along(grid)
     x, others = grid.axes[along], [axis for k, axis in enumerate(grid.axes) if k != along]
     order = np.argsort(x.values)
@@ -132,6 +152,14 @@ def _curves(axes: Any, grid: Grid, tables: Mapping[str, np.ndarray], unit: str |
                 markersize=3.5,
                 label=", ".join([plain(name)] * (len(tables) > 1) + list(members[member])).lstrip("_"),
             )
+            if name in ends:
+                low, high = (
+                    np.moveaxis(end.reshape(grid.shape), along, -1).reshape(len(members), -1) for end in ends[name]
+                )
+                band = x.values[order], low[member, order], high[member, order]
+                axes.fill_between(*band, color=COLOURS[colour % len(COLOURS)], alpha=0.22, linewidth=0)
+    if ends:
+        axes.set_title("simulated, with 95% band", loc="right", fontsize="small", color="0.35")
     axes.set(
         xlabel=with_unit(typeset(x.name), x.scale(unit).symbol),
         ylabel=y_label,

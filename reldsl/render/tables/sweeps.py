@@ -1,29 +1,22 @@
-"""The tables of a sweep: long, pivoted, or the answer to a design question."""
+"""The tables of a sweep: long or pivoted."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from pathlib import PurePath
 
 import numpy as np
 
-from reldsl import limits
-from reldsl.analysis.studies.grid import Axis, Grid
-from reldsl.analysis.studies.searches.domain import Domain
-from reldsl.analysis.studies.searches.optimum import Optimum
-from reldsl.analysis.studies.searches.target import Answer, Requirement
-from reldsl.analysis.studies.sweep import SweptPoints
-from reldsl.errors import Diagnostic
+from reldsl.analysis.studies.grid import Grid
+from reldsl.analysis.studies.swept import Problems, SweptPoints, gathered
+from reldsl.errors import Diagnostic, warning
 from reldsl.language import units
 from reldsl.language.expressions.arithmetic import show
 from reldsl.language.graph import Measure, ModelGraph
 from reldsl.render.forms import Format
-from reldsl.render.tables.table import Cell, Table, csv_rows, number, quantity, render
-
-_DOMAINS = {Domain.real: "real numbers", Domain.whole: "whole numbers", Domain.listed: "listed values"}
+from reldsl.render.tables.table import Cell, Table, csv_rows, holding_digits, quantity, render
 
 
 def model_names(graphs: Sequence[ModelGraph]) -> list[str]:
@@ -39,8 +32,15 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} ({unit})" if unit else text
 
 
+def why_simulated(seed: int, reason: Diagnostic | None) -> str:
+    return f"simulation, seed {seed}" + (f", since {reason.message}" if reason else "")
+
+
 class SweepWriter:
-    """Takes the swept points in order. Long CSV goes out as they come; every other form waits for the end."""
+    """Takes the swept points in order. Long CSV goes out as they come; every other form waits for the end.
+
+    If it `waits`, so does CSV, until each measure has the columns of an interval and the header can grow no more.
+    """
 
     def __init__(
         self,
@@ -50,50 +50,87 @@ class SweepWriter:
         form: Format,
         pivot: bool,
         keeps_values: bool,
+        waits: bool,
+        seed: int,
     ) -> None:
         self._grid, self._form, self._pivot, self._has_models = grid, form, pivot, len(graphs) > 1
         self._is_streaming = form is Format.csv and not pivot
         self._keeps_values = keeps_values or not self._is_streaming
+        self._waits, self._seed = waits, seed
         unit = None if form in (Format.csv, Format.json) else graphs[0].unit  # programs look columns up by name
         self._scales = [axis.scale(unit) for axis in grid.axes]
         self._axes = [with_unit(axis.name, scale.symbol) for axis, scale in zip(grid.axes, self._scales)]
         self._measures = [with_unit(measure.text, units.symbol(measure.time_power, unit)) for measure in measures]
-        self._kept_values: dict[str, list[np.ndarray]] = {}
-        self.diagnostics: list[Diagnostic] = []
+        self._texts = [measure.text for measure in measures]
+        self._kept: dict[str, list[SweptPoints]] = {}
+        self._unwritten: list[tuple[str, SweptPoints]] = []
+        self._headers: list[list[str]] = []  # those written
+        self._simulated, self._problems = set[int](), Problems()
+        self.note = ""  # why values were simulated
         self.failures = 0
 
     @property
-    def values(self) -> dict[str, np.ndarray]:
-        """For each model, a row for each measure and a column for each point so far."""
-        return {name: np.concatenate(kept, axis=1) for name, kept in self._kept_values.items() if kept}
+    def swept(self) -> dict[str, SweptPoints]:
+        """For each model, the points so far."""
+        return {name: gathered(kept) for name, kept in self._kept.items()}
+
+    def diagnostics(self) -> list[Diagnostic]:
+        message = "later points were simulated, so the CSV has a second header, with the columns of their intervals"
+        grown = warning(message, hint="`--format json` or `--pivot` gives one table")
+        return self._problems.diagnostics() + [grown] * (len(self._headers) > 1)
 
     def add(self, model: str, swept: SweptPoints) -> str:
-        is_first = not self._kept_values
-        self._kept_values.setdefault(model, []).extend([swept.values] if self._keeps_values else [])
+        if self._keeps_values:
+            self._kept.setdefault(model, []).append(swept)
         self.failures += swept.failures
-        if len(self.diagnostics) < limits.ERRORS:
-            self.diagnostics += swept.diagnostics()
+        self._problems.add(swept)
+        self._simulated |= swept.simulated_rows
+        if swept.intervals and not self.note:
+            self.note = f"Values with a 95% interval come from {why_simulated(self._seed, swept.reason)}"
         if not self._is_streaming:
             return ""
-        rows = self._rows(model, [*swept.points.values(), *swept.values])
-        return csv_rows([self._header(), *rows] if is_first else rows)
+        self._unwritten.append((model, swept))
+        return "" if self._waits and len(self._simulated) < len(self._texts) else self._csv()
+
+    def _csv(self) -> str:
+        text, (parts, self._unwritten) = "", (self._unwritten, [])
+        if parts and (header := self._header()) not in self._headers:
+            text = "\n" * bool(self._headers) + csv_rows([header])
+            self._headers.append(header)
+        return text + "".join(csv_rows(self._rows(*part)) for part in parts)
 
     def rest(self) -> str:
-        values = self.values
-        if self._is_streaming or not values:
-            return ""
-        if self._pivot and all(found.shape[1] == self._grid.size for found in values.values()):
-            return render(self._pivoted(values), self._form)
-        parts = (
-            self._rows(name, [*self._grid.points(0, found.shape[1]).values(), *found]) for name, found in values.items()
-        )
-        return render(Table(self._header(), [row for part in parts for row in part]), self._form)
+        if self._is_streaming or not (swept := self.swept):
+            return self._csv()
+        if self._pivot and all(found.size == self._grid.size for found in swept.values()):
+            table = self._pivoted(swept)
+        else:
+            table = Table(self._header(), [row for part in swept.items() for row in self._rows(*part)])
+        return f"{self.note}\n\n" * bool(self.note and self._form is Format.table) + render(table, self._form)
+
+    def _names(self, row: int) -> list[str]:
+        return [
+            self._measures[row],
+            *(f"{self._texts[row]} {end}" for end in ("low", "high") if row in self._simulated),
+        ]
+
+    def _columns(self, swept: SweptPoints, row: int) -> np.ndarray:
+        """One for each name. A program gets all digits, and a reader those that hold."""
+        if row not in self._simulated:
+            return swept.values[row : row + 1]
+        columns = np.array([swept.values[row], *swept.ends()[:, row]])
+        if self._form not in (Format.csv, Format.json):
+            for position in (position for own, position in swept.intervals if own == row):
+                columns[:, position] = holding_digits(*columns[:, position].tolist())
+        return columns
 
     def _header(self) -> list[str]:
-        return ["model"] * self._has_models + self._axes + self._measures
+        names = [name for row in range(len(self._texts)) for name in self._names(row)]
+        return ["model"] * self._has_models + self._axes + names
 
-    def _rows(self, model: str, columns: Sequence[np.ndarray]) -> list[tuple[Cell, ...]]:
-        columns = [*self._scaled(columns[: len(self._scales)]), *columns[len(self._scales) :]]
+    def _rows(self, model: str, swept: SweptPoints) -> list[tuple[Cell, ...]]:
+        columns = self._scaled(swept.points.values())
+        columns += [column for row in range(len(self._texts)) for column in self._columns(swept, row)]
         return list(zip(*[itertools.repeat(model)] * self._has_models, *map(_cells, columns)))
 
     def _scaled(self, points: Iterable[np.ndarray]) -> list[np.ndarray]:
@@ -103,111 +140,19 @@ class SweepWriter:
         scale = self._scales[-1]
         return show(value) if scale.size == 1 else quantity(value, scale)
 
-    def _pivoted(self, values: dict[str, np.ndarray]) -> Table:
+    def _pivoted(self, swept: dict[str, SweptPoints]) -> Table:
         *down, across = self._grid.axes if len(self._grid.axes) > 1 else [*self._grid.axes, None]
         marks = [f"{across.name}={self._mark(value)}" for value in across.values.tolist()] if across else [""]
         points = Grid([axis for axis in down if axis]).points(0, self._grid.size)
         header, columns = self._axes[: len(down)], self._scaled(points.values())
-        for (row, measure), (model, found) in itertools.product(enumerate(self._measures), values.items()):
-            header += [", ".join(filter(None, [measure, model * self._has_models, mark])) for mark in marks]
-            columns += list(found[row].reshape(-1, len(marks)).T)
+        for row, (model, found) in itertools.product(range(len(self._texts)), swept.items()):
+            named = list(zip(self._names(row), self._columns(found, row)))
+            for (k, mark), (name, column) in itertools.product(enumerate(marks), named):
+                header.append(", ".join(filter(None, [name, model * self._has_models, mark])))
+                columns.append(column[k :: len(marks)])
         return Table(header, list(zip(*map(_cells, columns))))
 
 
 def _cells(column: np.ndarray) -> list[Cell]:
     cells = column.tolist()
     return [None if math.isnan(value) else value for value in cells] if np.isnan(column).any() else cells
-
-
-def write_thresholds(
-    graphs: Sequence[ModelGraph],
-    axis: Axis,
-    requirement: Requirement,
-    left: Measure,
-    answers: Sequence[Answer],
-    form: Format,
-) -> str:
-    if form is not Format.table:
-        rows = [[[*row, answer.domain.value] for row in _answer_rows(answer)] for answer in answers]
-        return _rows_by_model(graphs, [axis.name, requirement.left, "holds", "searched"], rows, form)
-    scales = axis.scale(graphs[0].unit), units.scale(left.time_power, graphs[0].unit)
-    return _lines_by_model(graphs, [_answer_lines(answer, axis, requirement, *scales) for answer in answers])
-
-
-def _answer_rows(answer: Answer) -> list[list[Cell]]:
-    rows: list[list[Cell]] = [
-        [found.value, found.measure, "above" if found.holds_above else "below"] for found in answer.thresholds
-    ]
-    if not rows and not any(found.holds for found in answer.outliers):
-        rows.append([None, None, "elsewhere" if answer.outliers else "everywhere" if answer.is_met else "nowhere"])
-    return rows + [[found.value, found.measure, "here" if found.holds else "not here"] for found in answer.outliers]
-
-
-def _answer_lines(
-    answer: Answer, axis: Axis, requirement: Requirement, scale: units.Scale, of_measure: units.Scale
-) -> list[str]:
-    def place(value: float, measure: float) -> str:
-        return f"{axis.name} = {quantity(value, scale)} ({requirement.left} = {quantity(measure, of_measure)})"
-
-    extent = f"`{axis.name}` from {number(axis.values.min() / scale.size)} to {quantity(axis.values.max(), scale)}"
-    lines = [
-        f"`{requirement}` is just met at {place(found.value, found.measure)}, "
-        f"and holds {'above' if found.holds_above else 'below'}"
-        for found in answer.thresholds
-    ]
-    if not answer.is_met:
-        value, measure = quantity(answer.closest[0], scale), quantity(answer.closest[1], of_measure)
-        closest = f"{requirement.left} = {measure}, at {axis.name} = {value}"
-        lines.append(f"no value of {extent} meets `{requirement}`; the closest is {closest}")
-    elif not lines and answer.outliers:
-        lines.append(f"`{requirement}` {'fails' if answer.outliers[0].holds else 'holds'} for {extent} in general")
-    elif not lines:
-        lines.append(f"`{requirement}` holds at all {answer.tried} values tried of {extent}")
-    lines += [
-        f"but it {'holds' if found.holds else 'fails'} at {place(found.value, found.measure)}{_coinciding(found.ratio)}"
-        for found in answer.outliers
-    ]
-    return [*lines, _searched(answer.domain)]
-
-
-def _coinciding(ratio: Fraction | None) -> str:
-    return f", where periods in the ratio {ratio.numerator}:{ratio.denominator} coincide" if ratio else ""
-
-
-def _searched(domain: Domain) -> str:
-    return f"searched over {_DOMAINS[domain]}"
-
-
-def _rows_by_model(graphs: Sequence[ModelGraph], header: list[str], rows: list[list[list[Cell]]], form: Format) -> str:
-    skipped = int(len(graphs) == 1)
-    named = [[name, *row][skipped:] for name, own in zip(model_names(graphs), rows) for row in own]
-    return render(Table(["model", *header][skipped:], named), form)
-
-
-def _lines_by_model(graphs: Sequence[ModelGraph], lines: list[list[str]]) -> str:
-    prefixes = [f"{name}: " * (len(graphs) > 1) for name in model_names(graphs)]
-    return "".join(f"{prefix}{line}\n" for prefix, own in zip(prefixes, lines) for line in own)
-
-
-def write_optima(
-    graphs: Sequence[ModelGraph],
-    axis: Axis,
-    measure: Measure,
-    is_greatest: bool,
-    optima: Sequence[Optimum],
-    form: Format,
-) -> str:
-    if form is not Format.table:
-        rows: list[list[list[Cell]]] = [[[o.value, o.measure, o.end or None, o.domain.value]] for o in optima]
-        return _rows_by_model(graphs, [axis.name, measure.text, "end", "searched"], rows, form)
-    lines = []
-    for found in optima:
-        value = quantity(found.measure, units.scale(measure.time_power, graphs[0].unit))
-        place = f"{axis.name} = {quantity(found.value, axis.scale(graphs[0].unit))}"
-        line = f"`{measure.text}` is {'greatest' if is_greatest else 'least'} at {place} ({measure.text} = {value})"
-        if found.end == "flat":
-            line = f"`{measure.text}` is {value} at all values tried of `{axis.name}`"
-        elif found.end:
-            line += f", at the {found.end} end of the range"
-        lines.append([line + _coinciding(found.ratio), _searched(found.domain)])
-    return _lines_by_model(graphs, lines)

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from reldsl.analysis.studies.searches.domain import Domain
-from reldsl.analysis.studies.searches.search import Search
+from reldsl.analysis.studies.searches.search import Noise, Search
 from reldsl.errors import Diagnostic, RelError
 
 _DIGITS = 6  # about half of those of the measure, since it is flat there
@@ -23,6 +23,7 @@ class Optimum:
     ratio: Fraction | None  # of two periods, if their steps coincide there
     domain: Domain
     warnings: list[Diagnostic]
+    noise: Noise | None = None
 
 
 def optimum(search: Search, is_greatest: bool) -> Optimum:

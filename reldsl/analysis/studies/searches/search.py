@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
@@ -12,8 +12,8 @@ import numpy as np
 from reldsl.analysis.studies.grid import Axis, Grid, with_calendar_corners
 from reldsl.analysis.studies.searches.coincidences import Coincidences
 from reldsl.analysis.studies.searches.domain import ODD_SHARE, Domain, domain_of
-from reldsl.analysis.studies.sweep import Study, SweptPoints, gathered, sweep, sweep_points
-from reldsl.analysis.workers import Map
+from reldsl.analysis.studies.sweeper import Sweeper
+from reldsl.analysis.studies.swept import SweptPoints, gathered
 from reldsl.errors import Diagnostic, RelError, combined
 from reldsl.language.graph import Measure, ModelGraph
 
@@ -27,15 +27,20 @@ _WINDOWS = (0.2, 0.05, 0.01, 0.002)  # relative
 Cost = Callable[[np.ndarray], float]  # of the measures at one value
 
 
+@dataclass(frozen=True)
+class Noise:
+    """What a simulation leaves open of an answer."""
+
+    values: tuple[float, float]  # of the varied name
+    measure: tuple[float, float]  # the interval at the value that is given
+    reason: Diagnostic | None  # why no exact method applied
+
+
 class Search:
     """`tried` has the measures at each value so far. It keeps clear of coincidences, where they may jump."""
 
-    def __init__(self, graph: ModelGraph, study: Study, measures: list[Measure], axis: Axis, run_all: Map) -> None:
-        self._study, self._name, self._run_all = (
-            replace(study, policy=replace(study.policy, is_strict=False)),
-            axis.name,
-            run_all,
-        )
+    def __init__(self, graph: ModelGraph, sweeper: Sweeper, measures: list[Measure], axis: Axis) -> None:
+        self._sweeper, self._name = sweeper, axis.name
         self.warnings = list[Diagnostic]()
         self._coincidences = Coincidences(graph, axis.name)
         values = np.unique(axis.values)
@@ -119,20 +124,22 @@ class Search:
                 break
 
     def _swept_at(self, value: float) -> SweptPoints:
-        return sweep_points((self._study, {self._name: np.array([float(value)])}))
+        return self._sweeper.at({self._name: np.array([float(value)])})
 
     def _solved(self, values: Iterable[float]) -> dict[float, np.ndarray]:
         axis = Axis(self._name, np.unique(list(values)))
-        found = self._checked(gathered(list(sweep(self._study, Grid([axis]), self._run_all))))
+        found = self._checked(gathered(list(self._sweeper.over(Grid([axis])))))
         return dict(zip(axis.values.tolist(), found.T))
 
     def _checked(self, swept: SweptPoints) -> np.ndarray:
-        if swept.failures:
-            raise combined(
-                [found for found in swept.diagnostics() if found.severity == "error"][:1] or swept.diagnostics()
-            )
+        require_solved(swept)
         self.warnings += swept.diagnostics()[: max(0, 3 - len(self.warnings))]
         return swept.values
+
+
+def require_solved(swept: SweptPoints) -> None:
+    if swept.failures:
+        raise combined([found for found in swept.diagnostics() if found.severity == "error"][:1])
 
 
 def _near_ends(scan: list[float]) -> list[float]:

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from reldsl.analysis.studies.searches.domain import Domain
-from reldsl.analysis.studies.searches.search import Search
+from reldsl.analysis.studies.searches.search import Noise, Search
 from reldsl.errors import Diagnostic, UsageError
 from reldsl.language.expressions.arithmetic import COMPARISONS
 
@@ -52,6 +52,7 @@ class Threshold:
     value: float  # the last that meets the requirement
     measure: float
     holds_above: bool
+    noise: Noise | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Answer:
     tried: int
     domain: Domain
     warnings: list[Diagnostic]
+    noise: Noise | None = None  # of the closest value
 
 
 Meets = Callable[..., bool]
