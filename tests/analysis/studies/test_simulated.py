@@ -13,7 +13,7 @@ import reldsl
 from reldsl.analysis.measures import Solver
 
 ONE = "param l = 0.1\nparam m = 1\nup A\ndown B\nA -> B : l\nB -> A : m\n"  # unavailable for l/(l + m)
-SPREAD = "stdev(total(down, 100))"  # has no exact method
+SPREAD = "quantile(total(down, 100), 0.9)"  # has no exact method
 
 
 def covers(low, high, truth):
@@ -79,10 +79,7 @@ def test_a_simulated_target_over_whole_numbers(sweep):
 
 
 def test_the_best_age_by_simulation(cli):
-    from importlib.resources import files
-
-    path = str(files("reldsl.examples") / "age_replacement.rel")
-    asked = "sweep", path, "--vary", "age=200..1500", "--minimise", "cost", "--format", "json"
+    asked = "sweep", "age_replacement.rel", "--vary", "age=200..1500", "--minimise", "cost", "--format", "json"
     [exact], [found] = (json.loads(cli(*asked, "--method", method).out) for method in ("exact", "simulate"))
     assert 280 < found["age low"] < exact["age"] < found["age high"] < 440
     assert covers(found["cost low"], found["cost high"], exact["cost"])
@@ -97,8 +94,10 @@ def test_a_refusal_is_not_asked_for_at_each_point(monkeypatch):
 
 def test_csv_has_one_header_where_only_a_later_model_is_simulated(sweep):
     line = "measure x = {}\n"
-    timed = ONE.replace("B -> A : m", "B -> A after fixed(m)")
-    done = sweep([timed + line.format("mttf"), timed + line.format(SPREAD)], "--vary", "m=1", "-m", "x", "--format", "csv")
+    timed = ONE.replace("B -> A : m", "B -> A after uniform(0, m)")
+    done = sweep(
+        [timed + line.format("mttf"), timed + line.format(SPREAD)], "--vary", "m=1", "-m", "x", "--format", "csv"
+    )
     exact, simulated = csv.DictReader(io.StringIO(done.out))
     assert exact["x low"] == exact["x"] == exact["x high"]
     assert float(simulated["x low"]) < float(simulated["x high"])
@@ -119,7 +118,7 @@ def test_a_simulated_spread_covers_the_closed_form(samples):
 
 
 def test_noise_is_not_passed_off_as_spread():
-    text = ONE.replace("param l = 0.1", "param l ~ loguniform(0.02, 0.2)") + "measure x = l*steady(A)/steady(B)\n"
+    text = UNCERTAIN + "measure x = l*steady(A)/steady(B)\n"
     with warnings.catch_warnings(record=True) as heard:  # x is m, whatever l is
         warnings.simplefilter("always")
         found = reldsl.loads(text).uncertainty(["x"], method="simulate", samples=32, precision=0.05)["x"]

@@ -67,6 +67,10 @@ class NoisySearch:
             value = float(f"{value:.8g}")
         return [value] if low < value < high and self.domain is not Domain.listed else []
 
+    def has_gap(self, one: float, other: float) -> bool:
+        """Whether the domain has values between them."""
+        return self.domain is Domain.real or bool(self.between(one, other, 0.5))
+
     def measure(self, value: float) -> ConfidenceInterval:
         return self.tried[value].interval(0, 0)
 
@@ -99,8 +103,8 @@ def optimum(search: NoisySearch, is_greatest: bool) -> Optimum:
         if is_pinned or not rounds_left or not search.add([v for pair in wide for v in search.between(*pair, 0.5)]):
             break
     # Between a rival and a value that is surely worse, nothing was tried, so the range reaches out to that one.
-    low = values[first] if search.between(values[first], values[rivals[0]], 0.5) else values[rivals[0]]
-    high = values[last] if search.between(values[rivals[-1]], values[last], 0.5) else values[rivals[-1]]
+    low = values[first] if search.has_gap(values[first], values[rivals[0]]) else values[rivals[0]]
+    high = values[last] if search.has_gap(values[rivals[-1]], values[last]) else values[rivals[-1]]
     end = "low" if best == values[0] else "high" if best == values[-1] else ""
     noise = search.noise(best, low, high)
     return Optimum(best, search.measure(best).estimate, end, None, search.domain, search.warnings(), noise)
@@ -136,7 +140,7 @@ def thresholds(search: NoisySearch, requirement: Requirement) -> Answer:
         value = min(filter(holds, span), key=distance)
         # Where no value lies in between, the one next to a sure failure is the first that may hold.
         low, high = (
-            inner if is_sure(end) and not holds(end) and not search.between(end, inner, 0.5) else end
+            inner if is_sure(end) and not holds(end) and not search.has_gap(end, inner) else end
             for end, inner in ((span[0], span[1]), (span[-1], span[-2]))
         )
         found.append(Threshold(value, search.measure(value).estimate, holds(span[-1]), search.noise(value, low, high)))
