@@ -14,9 +14,9 @@ from scipy import special
 from reldsl import limits, progress
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.policy import MethodChoice
-from reldsl.analysis.studies import stand_in
-from reldsl.analysis.studies.noisy_samples import NoisySpread, noisy_spread
-from reldsl.analysis.studies.sampling import SEQUENCES, Sampler
+from reldsl.analysis.studies.samples import stand_in
+from reldsl.analysis.studies.samples.noisy_samples import NoisySpread, noisy_spread
+from reldsl.analysis.studies.samples.sampling import SEQUENCES, Sampler
 from reldsl.analysis.studies.sweep import Study, batch_size, make_studies, sweep_points
 from reldsl.analysis.studies.swept import SweptPoints, gathered
 from reldsl.analysis.workers import Map

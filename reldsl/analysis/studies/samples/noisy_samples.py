@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reldsl.analysis.studies import stand_in
+from reldsl.analysis.studies.samples import stand_in
 from reldsl.analysis.studies.swept import SweptPoints
 
 _MOST_DEGREE = 3

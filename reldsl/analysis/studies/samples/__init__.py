@@ -1,0 +1,1 @@
+"""Draws the uncertain parameters, and makes the most of few solved samples."""
