@@ -47,7 +47,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(work):
 
         def kill_midway(title, total):
             def advance(done):
-                if not killed_at and title in ("Sweeping", "Simulating"):
+                if not killed_at and (title == "Sweeping" or (title, total) == ("Simulating", 8000)):  # no trial runs
                     killed_at.append(done / total)
                     victim.process.process._process.kill()
 

@@ -70,4 +70,4 @@ def test_spares_with_too_many_outcomes_are_refused_by_that_limit(monkeypatch):
     monkeypatch.setattr(limits, "STEP_OUTCOMES", 100)
     text = spares(20).replace("or d0", "or " + " or ".join(f"d{k}" for k in range(20)))
     with pytest.raises(LimitError, match="limit of 100 outcomes"):
-        reldsl.loads(text).evaluate("unavailability")
+        reldsl.loads(text).evaluate("unavailability", method="exact")

@@ -35,12 +35,14 @@ def test_repairs_that_wait_for_each_other_are_not_sure():
 
 def test_an_end_without_return_behind_a_rare_state_is_refused():
     with pytest.raises(reldsl.RelError, match="`lost = true`, and no line leads back"):
-        reldsl.loads(RARELY_LOST, max_states=2_000).evaluate("unavailability")
+        reldsl.loads(RARELY_LOST, max_states=2_000).evaluate("unavailability", method="exact")
 
 
 def test_a_rare_state_that_is_left_slowly_is_refused():
     with pytest.raises(reldsl.RelError, match="`lost = true`, which is left too slowly"):
-        reldsl.loads(RARELY_LOST + "lost -> lost = false : 1e-30", max_states=2_000).evaluate("unavailability")
+        reldsl.loads(RARELY_LOST + "lost -> lost = false : 1e-30", max_states=2_000).evaluate(
+            "unavailability", method="exact"
+        )
 
 
 def test_a_way_back_that_is_not_sure_gets_a_warning():

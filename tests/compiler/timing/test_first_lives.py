@@ -31,7 +31,7 @@ def test_a_fixed_life_beside_a_proof_test():
 def test_a_life_that_is_renewed_is_still_refused():
     model = reldsl.loads(TESTED + "part spring : basic(weibull(2, 20000), 0.1)\nup when valve or spring")
     with pytest.raises(reldsl.RelError, match="no exact solution"):
-        model.evaluate("unreliability(8760)")
+        model.evaluate("unreliability(8760)", method="exact")
 
 
 def test_a_fixed_life_that_ends_at_a_test_makes_one_step_with_it():
