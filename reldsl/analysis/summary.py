@@ -122,7 +122,9 @@ def _at(text: str, time: str) -> str:
     return _TIME.sub(written, text)
 
 
-def summarise(solver: Solver, asked: Sequence[Measure] = (), times: Sequence[str] = ()) -> list[Result]:
+def summarise(
+    solver: Solver, asked: Sequence[Measure] = (), times: Sequence[str] = (), also: Sequence[Measure] = ()
+) -> list[Result]:
     graph = solver.graph
     if asked:
         return annotated(solver.solve(asked))
@@ -138,7 +140,7 @@ def summarise(solver: Solver, asked: Sequence[Measure] = (), times: Sequence[str
     own = own_measures(graph)
     taken = {measure.text for measure in own}
     measures = [replace(m, text=f"{m.text} (built in)") if m.text in taken else m for m in measures]
-    results = solvable(solver, [*measures, *own, *in_time(graph, times)])
+    results = solvable(solver, [*measures, *own, *also, *in_time(graph, times)])
     repaired = [result for result in results if result.measure.is_built_in and result.measure.text in _IF_REPAIRED]
     if repaired and repaired[0].interval and repaired[0].value == 0:
         results = [result for result in results if all(result is not each for each in repaired)]

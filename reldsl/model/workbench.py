@@ -227,7 +227,7 @@ class Workbench:
                 lines.append(f"  {measure.text}: from {before:.8g} to {after:.8g}, by {change:.0e} of itself")
         return "\n".join(lines)
 
-    def report(self, until: str | None) -> str:
+    def report(self, until: str | None, policy: Policy = USUAL_POLICY) -> str:
         from reldsl.render.report.page import write_report
 
-        return write_report(self.graph, self.time("`--until`", until), self.max_states)
+        return write_report(self.solver(policy), self.time("`--until`", until))

@@ -84,6 +84,9 @@ def _updates(job: Job) -> Iterator[Update]:
 
 
 def _solved(job: Job, source: Source) -> Iterator[Update]:
+    from reldsl.analysis.measures import Solver
+    from reldsl.analysis.policy import Policy
+    from reldsl.compiler.binding import Binding
     from reldsl.editor.preview.controls import controls
     from reldsl.language.builder import build
     from reldsl.language.settings import with_settings
@@ -104,7 +107,7 @@ def _solved(job: Job, source: Source) -> Iterator[Update]:
     view, _, part = job.choices["view"].partition(":")
     numbers = job.choices["numbers"]
     style = Style(None if part else view or None, part or None, numbers=numbers, probabilities=numbers and not part)
-    report = Report(graph, None, job.max_states, style)
+    report = Report(Solver(Binding(graph), Policy(max_states=job.max_states)), None, style)
     parts = [name for name, kind in graph.kinds.items() if kind == "part"]
     shown = {name: control["text"] for name, control in controls(graph).items()}
     yield {"errors": [], "title": graph.title, "overview": heading(report.overview), "parts": parts, "shown": shown}

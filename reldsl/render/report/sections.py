@@ -1,4 +1,4 @@
-"""The sections of a report. One that does not apply is left out, with the reason."""
+"""The sections of a report. One that is missing, or does not apply, gives the reason."""
 
 from __future__ import annotations
 
@@ -7,40 +7,33 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-import numpy as np
-
-from reldsl.analysis.importance.ranking import importance
 from reldsl.analysis.measures import Result, Solver
-from reldsl.analysis.overview import overview
-from reldsl.analysis.policy import Policy
-from reldsl.analysis.studies.curves import curves_in_time
+from reldsl.analysis.studies.asides import hurried
+from reldsl.analysis.studies.findings import Findings
 from reldsl.analysis.studies.sensitivity import sensitivities
-from reldsl.analysis.summary import built_in, main_measures, summarise, varying_measures
+from reldsl.analysis.studies.years import Year
+from reldsl.analysis.summary import built_in, main_measures, varying_measures
 from reldsl.analysis.symbolic.formulas import Options, closed_form
-from reldsl.compiler.binding import Binding
 from reldsl.errors import LimitError, RelError
-from reldsl.language.graph import ModelGraph
 from reldsl.render.diagrams.drawing import draw
 from reldsl.render.diagrams.style import Style
-from reldsl.render.forms import PlotKind
 from reldsl.render.mathematics import formulas
 from reldsl.render.mathematics.named_parts import has_integral, size
 from reldsl.render.plots import style as plots
+from reldsl.render.plots.curves import curve_figure
 from reldsl.render.plots.importance import importance_figure
 from reldsl.render.plots.spreads import histograms
-from reldsl.render.plots.sweeps import sweep_figure
 from reldsl.render.plots.tornado import tornado
+from reldsl.render.report import opening
 from reldsl.render.tables import results
 from reldsl.render.tables.estimates import sensitivity_table
 from reldsl.render.tables.importance import cut_tables, rank_table
 from reldsl.render.tables.spreads import about_samples, spread_table
-from reldsl.render.tables.table import Table
-from reldsl.solvers.accuracy import Exactness
+from reldsl.render.tables.table import Table, number
 
 _MOST_TIMED_MODULES = 6  # with general delays or a calendar, for sensitivities
 _MOST_RANKED = 20  # parts
 _MOST_LISTED, _MOST_LISTED_OF_PARTS = 200, 30  # states
-_MOST_ANALYSED = 20_000  # states, for curves and sensitivities
 _LONGEST_FORMULA = 260  # symbols and numbers
 _MOST_SPREADS = 7
 
@@ -52,6 +45,19 @@ class Section:
     tables: list[tuple[str, Table]] = field(default_factory=list)  # each with its caption
     formulas: list[list[tuple[str, str]]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cards: list[opening.Card] = field(default_factory=list)
+    causes: list[opening.Cause] = field(default_factory=list)
+    is_partial: bool = False  # something that belongs in it could not be had
+    applies: bool = True
+
+    def miss(self, error: RelError, what: str = "") -> None:
+        self.is_partial = True
+        if (note := f"Left out{', ' * bool(what)}{what}: {error.message}.") not in self.notes:
+            self.notes.append(note)
+
+
+class _DoesNotApply(Exception):
+    """The model has nothing for the section to show."""
 
 
 def _embedded(svg: bytes) -> str:
@@ -59,17 +65,21 @@ def _embedded(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
 
 
+def _error(result: Result) -> str:
+    return f"{number(float(f'{result.error:.2g}'))} at 95%" if result.interval else f"{result.error:.0e}"
+
+
 class Report:
-    def __init__(self, graph: ModelGraph, until: float | None, max_states: int, style: Style | None = None) -> None:
-        self._graph, self._until, self._style = graph, until, style or Style()
-        self._solver, lenient = Solver(Binding(graph), Policy(max_states=max_states)), Binding.lenient(graph)
-        self.overview = overview(Solver(lenient, Policy(max_states=max_states)) if lenient.symbols else self._solver)
-        self.warnings = [*graph.slips, *self.overview.warnings]
-        self._results: list[Result] = []
+    def __init__(self, solver: Solver, until: float | None, style: Style | None = None) -> None:
+        self._solver, self._graph, self._style = solver, solver.graph, style or Style()
+        self._findings = Findings(solver, until)
+        self.overview = self._findings.overview
+        self.warnings = [*self._graph.slips, *self.overview.warnings]
 
     def sections(self) -> list[Section]:
         is_certain = not any(parameter.uncertainty for parameter in self._graph.parameters.values())
-        absent = {"Which parts matter": not self._graph.part_count, "Uncertainty": is_certain}
+        absent = dict.fromkeys(["What causes the loss", "Which parts matter"], not self._graph.part_count)
+        absent["Uncertainty"] = is_certain
         return [self.section(title) for title in self._FILLERS if not absent.get(title)]
 
     def section(self, title: str) -> Section:
@@ -77,22 +87,39 @@ class Report:
         try:
             self._FILLERS[title](self, section)
         except RelError as error:
-            section.notes.append(f"Left out: {error.message}.")
+            section.miss(error)
+        except _DoesNotApply as reason:
+            section.applies = False
+            section.notes += reason.args
         return section
+
+    def _at_a_glance(self, section: Section) -> None:
+        if not self._findings.results:
+            raise _DoesNotApply
+        years = [year for year in self._findings.years if isinstance(year, Year)]
+        section.cards = opening.cards(self._findings, years)
+        section.tables += [("", opening.year_table(years, self._graph.unit))] if years else []
+        if any(card.interval for card in section.cards):
+            section.notes.append("A value with an interval is simulated. The interval takes the model's data as sure.")
+        for error in (year for year in self._findings.years if isinstance(year, RelError)):
+            section.miss(error, "a bad year")
+
+    def _causes(self, section: Section) -> None:
+        raise _DoesNotApply
 
     def _diagram(self, section: Section) -> None:
         section.images.append(_embedded(draw(self._graph, "svg", self._style)))
 
     def _measures(self, section: Section) -> None:
-        self._results = summarise(self._solver)
-        if not self._results:
-            raise RelError("the model has no down states and no measures of its own")
-        self.warnings += [warning for result in self._results for warning in result.warnings]
-        section.tables.append(("", results.measure_table(self._graph, self._results).without_empty_columns()))
+        if not (found := self._findings.results):
+            raise _DoesNotApply("The model has no down states and no measures of its own.")
+        self.warnings += [warning for result in found for warning in result.warnings]
+        section.tables.append(("", results.measure_table(self._graph, found).without_empty_columns()))
+        section.notes += [f"{line}." for line in results.why_simulated(found)]
 
     def _parameters(self, section: Section) -> None:
         if not self._graph.parameters:
-            raise RelError("the model has no parameters")
+            raise _DoesNotApply("The model has no parameters.")
         section.tables.append(("", results.parameter_table(self._solver.binding)))
         section.notes += [
             f"Set in place of the source's value: {name} = {text}." for name, text in self._graph.settings.items()
@@ -100,46 +127,51 @@ class Report:
 
     def _states(self, section: Section) -> None:
         space = self.overview.space
-        if space is None or space.size > (_MOST_LISTED_OF_PARTS if self._graph.part_count else _MOST_LISTED):
-            section.notes += results.structure(space) if space else []
-            raise RelError(f"the table, which would have {f'{space.size:,}' if space else 'too many'} rows")
-        shares = None if space.binding.symbols or self._graph.ageing_lines else self._solver.steady_state()
+        if space is None:
+            raise _DoesNotApply("There are too many to list.")
+        if space.size > (_MOST_LISTED_OF_PARTS if self._graph.part_count else _MOST_LISTED):
+            section.notes += [*results.structure(space), f"A table of all would have {space.size:,} rows."]
+            return
+        shares = None
+        if not (space.binding.symbols or self._graph.ageing_lines or any(r.interval for r in self._findings.known)):
+            shares = self._solver.steady_state()
         section.tables.append(("", results.state_table(space, shares)))
 
-    def _require_modest_size(self, command: str) -> None:
-        size = self.overview.space.size if self.overview.space else 0
-        if size > _MOST_ANALYSED or any(result.exactness is not Exactness.EXACT for result in self._results):
-            raise RelError(f"on so many states this takes long; `reldsl {command}` does it on request")
-
     def _importance(self, section: Section) -> None:
-        self._require_modest_size("importance")
-        found = importance(self._solver, None if self._until is None else repr(self._until), 10)
-        if not 0 < found.value < 1:
-            raise RelError(f"{found.measure} is {found.value:g}; `--until` ranks the parts at that time")
+        found = self._findings.ranking
         self.warnings += found.warnings
         section.images.append(_embedded(plots.image(importance_figure(found), "svg")))
         section.tables += [("", rank_table(found.merged()[:_MOST_RANKED])), *cut_tables(found)]
 
     def _curves(self, section: Section) -> None:
-        self._require_modest_size("sweep")
-        for curve in curves_in_time(self._solver, self._until):
-            values = {"": np.array([[result.value for result in curve.results]])}
-            figure = sweep_figure(curve.grid, values, [curve.measure], self._graph.unit, PlotKind.curves)
-            figure.set_size_inches(3.9, 2.7)
-            section.images.append(_embedded(plots.image(figure, "svg")))
-            worst = max(curve.results, key=lambda result: result.error)
-            section.notes.append(
-                f"{curve.measure.text}: by {worst.method}, with an error of at most about {worst.error:.0e}."
-            )
+        if not self._findings.curves:
+            raise _DoesNotApply("The model has no down states and no measures in time.")
+        simulated = []
+        for plan, found in self._findings.curves:
+            if isinstance(found, RelError):
+                section.miss(found, plan.measure.text)
+                continue
+            section.images.append(_embedded(plots.image(curve_figure(plan.grid, found, self._graph.unit), "svg")))
+            worst = max(found, key=lambda result: result.error)
+            if any(result.interval for result in found):
+                simulated.append(plan.measure.text)
+            else:
+                about = f"by {worst.method}, with an error of at most about {worst.error:.0e}"
+                section.notes.append(f"{plan.measure.text}: {about}.")
+        if simulated:
+            section.notes.append(f"{', '.join(simulated)}: simulated. The band is the 95% interval at each time.")
 
     def _sensitivities(self, section: Section) -> None:
-        self._require_modest_size("sensitivity")
+        if not self._graph.parameters:
+            raise _DoesNotApply("The model has no parameters.")
+        self._findings.require_modest_size("sensitivity")
         if self.overview.modules > _MOST_TIMED_MODULES and not self._graph.is_markov:
             raise RelError("on so many modules this takes long; `reldsl sensitivity` does it on request")
-        found = [sensitivities(self._solver, measure) for measure in main_measures(self._solver, small=True)]
+        solver = hurried(self._solver)
+        found = [sensitivities(solver, measure) for measure in main_measures(solver, small=True)]
         found = [each for each in found if any(slope.elasticity for slope in each.slopes)]
         if not found:
-            raise RelError("no parameter changes a finite measure")
+            raise _DoesNotApply("No parameter changes a finite measure.")
         self.warnings += [warning for each in found for warning in each.warnings]
         section.images.append(_embedded(plots.image(tornado(found), "svg")))
         section.tables += [(each.measure.text, sensitivity_table(self._graph, each)) for each in found]
@@ -147,7 +179,7 @@ class Report:
     def _uncertainty(self, section: Section) -> None:
         from reldsl.analysis.studies.uncertainty import spreads_of
 
-        self._require_modest_size("uncertainty")
+        self._findings.require_modest_size("uncertainty")
         found = spreads_of(self._solver, varying_measures(self._solver)[:_MOST_SPREADS], None, 0, is_hurried=True)
         self.warnings += found.warnings
         section.images.append(_embedded(plots.image(histograms(found.spreads, self._graph.unit), "svg")))
@@ -156,37 +188,43 @@ class Report:
 
     def _formulas(self, section: Section) -> None:
         if not self._graph.up:
-            raise RelError("the model has no down states")
+            raise _DoesNotApply("The model has no down states.")
         for name in ("availability", "mttf"):
+            if (found := self._findings.result(name)) and found.reason:
+                section.notes.append(f"{name}: it has no exact value, so no formula is sought.")
+                continue
             try:
                 formula = closed_form(
                     self._graph, built_in(self._graph, name), Options(shortest=True, most_terms=2_000, seconds=3)
                 )
             except RelError as error:
                 reason = "its formula is too long" if isinstance(error, LimitError) else error.message
-                section.notes.append(f"Left out, {name}: {reason}.")
+                section.notes.append(f"{name}: {reason}.")
                 continue
             if size(formula.expression) > _LONGEST_FORMULA or has_integral(formula):
-                section.notes.append(f"Left out, {name}: its formula is not short; `reldsl formula` prints it.")
+                section.notes.append(f"{name}: its formula is not short; `reldsl formula` prints it.")
             else:
                 section.formulas.append(formulas.as_html(formula))
                 section.notes += [note for note in formula.notes if note not in section.notes]
+        section.applies = bool(section.formulas)
 
     def _methods(self, section: Section) -> None:
-        if not self._results:
-            raise RelError("no measure was worked out")
-        rows = [[result.measure.text, result.method, f"{result.error:.0e}"] for result in self._results]
+        if not self._findings.known:
+            raise _DoesNotApply
+        rows = [[result.measure.text, result.method, _error(result)] for result in self._findings.known]
         section.tables.append(("", Table(["measure", "method", "estimated error"], rows)))
 
     _FILLERS: ClassVar[dict[str, Callable[[Report, Section], None]]] = {
-        "Diagram": _diagram,
-        "Measures": _measures,
-        "Parameters": _parameters,
-        "States": _states,
+        "At a glance": _at_a_glance,
+        "What causes the loss": _causes,
         "Over time": _curves,
+        "Measures": _measures,
+        "Diagram": _diagram,
         "Which parts matter": _importance,
         "Sensitivities": _sensitivities,
         "Uncertainty": _uncertainty,
+        "Parameters": _parameters,
+        "States": _states,
         "Closed forms": _formulas,
         "Methods": _methods,
     }

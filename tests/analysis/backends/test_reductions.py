@@ -78,7 +78,7 @@ def test_the_states_are_counted_from_the_modules(seed, monkeypatch):
 
 CREW = "crew c = 1\npart u[i in 1..4] : basic({}, 1, c)\nup when {}"
 APART = "part a : basic(0.1, 1)\npart b : basic({}, 1)\nup when a {} b"
-COUNTED, DIAGRAM, SERIES, LEFT_OUT = "like parts counted", "decision diagram", "in series", "left out"
+COUNTED, DIAGRAM, SERIES, LEFT_OUT = "like parts counted", "decision diagram", "in series", "cannot matter"
 
 
 @pytest.mark.parametrize(

@@ -12,15 +12,15 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name in ("src", "href") and value[0] != "#"]
 
     def handle_data(self, data):
         self.text += data
 
 
-def report(cli, folder, text):
+def report(cli, folder, text, *options):
     (folder / "m.rel").write_text(text, "utf-8")
-    assert cli("report", "m.rel").status == 0
+    assert cli("report", "m.rel", *options).status == 0
     return Page((folder / "m.html").read_text("utf-8"))
 
 
@@ -36,12 +36,38 @@ def test_the_page_stands_alone_and_text_stays_text(cli, folder):
     ("text", "reason"),
     [
         ("state A, B\nA <-> B : 1, 2", "no down states"),
-        ("param x\nup A\ndown B\nA -> B : x", "has no value"),
         ("up A\ndown B\nA -> B : 1\nB -> A every 2", "no closed form"),
-        ("up A\ndown B\nA -> B after gamma(2, 1)\nB -> A every 2", "no exact solution"),
-        ("var n : 0..300 = 0\nn < 300 -> n += 1 : 1\nup when n < 300", "readable"),
         ("up A\ndown B\nA -> B : 0", "no parameter"),
     ],
 )
-def test_what_does_not_apply_is_left_out_with_its_reason(cli, folder, text, reason):
-    assert re.search(f"Left out.*{reason}", report(cli, folder, text).text)
+def test_what_does_not_apply_is_named_with_its_reason(cli, folder, text, reason):
+    page = report(cli, folder, text)
+    assert reason in page.text.partition("What does not apply")[2] and "Left out" not in page.text
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("param x\nup A\ndown B\nA -> B : x", "has no value"),
+        ("up A\ndown B\nA -> B after gamma(2, 1)\nB -> A every 2", "no exact solution"),
+        ("var n : 0..300 = 0\nn < 300 -> n += 1 : 1\nup when n < 300", "readable"),
+    ],
+)
+def test_what_is_missing_is_said_at_the_top_and_with_its_reason(cli, folder, text, reason):
+    page = report(cli, folder, text, "--method", "exact")
+    assert re.search(f"Left out.*{reason}", page.text)
+    assert "Results are missing" in page.text and "No warnings" not in page.text
+
+
+def test_like_warnings_are_said_once(cli, folder):
+    page = report(cli, folder, "param a = 1, b = 2, c = 3\nup A\ndown B\nA <-> B : 1, 2")
+    assert page.text.count("is never used") == 1 and re.search("likewise for `b`.*`c`", page.text)
+
+
+def test_an_exact_figure_has_no_interval_and_a_simulated_one_has(cli, folder):
+    text = "units hours\nup A\ndown B\nA <-> B : 0.001, 0.099"
+    assert re.search(r"Availability99%of the time, in the long run\s*Downtime", report(cli, folder, text).text)
+    page = report(cli, folder, text, "--method", "simulate", "--seed", "3")
+    low, high = re.search(r"Availability.*?95% interval ([\d.]+) to ([\d.]+)%", page.text).groups()
+    assert 98.97 < float(low) < float(high) < 99.03
+    assert "seed 3" in page.text and "The band is the 95% interval" in page.text

@@ -26,7 +26,7 @@ from reldsl.solvers.accuracy import (
 )
 from reldsl.solvers.moments import Moments
 
-_LEFT_OUT = Method("lines that cannot matter left out")
+_LEFT_OUT = Method("without lines that cannot matter")
 
 
 class ModularBackend:
