@@ -1,6 +1,7 @@
 """reldsl sensitivity"""
 
 from reldsl import files, limits
+from reldsl.analysis.policy import MethodChoice, Policy
 from reldsl.cli import options, terminal
 from reldsl.render.forms import Format
 
@@ -12,6 +13,9 @@ def sensitivity(
     output: options.Output = None,
     settings: options.Settings = None,
     form: options.TableFormat = None,
+    method: options.Method = MethodChoice.auto,
+    precision: options.Precision = None,
+    seed: options.Seed = 0,
     max_states: options.MaxStates = limits.STATES,
 ) -> None:
     """Rank the parameters by their effect on a measure.
@@ -26,8 +30,9 @@ def sensitivity(
     from reldsl.render.tables.estimates import write_sensitivities
 
     chosen = options.format_for(form, output, Format.table)
+    policy = Policy(method=method, precision=precision, seed=seed)
     bench = options.load(model, settings, max_states)
-    found = bench.sensitivities(measures or [])
+    found = bench.sensitivities(measures or [], policy)
     terminal.deliver(write_sensitivities(bench.graph, found, chosen), output, bench.graph.input_files)
     if plot:
         from reldsl.render.plots.style import image

@@ -16,6 +16,8 @@ from reldsl.language.settings import with_settings
 from reldsl.model import arguments
 from reldsl.model.solution import Solution
 from reldsl.model.workbench import Workbench
+from reldsl.notices import notify
+from reldsl.render.tables.estimates import simulation_notice
 from reldsl.render.tables.results import parameter_values
 
 if TYPE_CHECKING:
@@ -144,9 +146,16 @@ class Model:
         choices = {"keep": kept, "laplace": laplace, "leading": arguments.texts("leading", leading), "general": general}
         return self._bench.formulas([arguments.text("measure", measure)], **choices)[0].expression
 
-    def sensitivity(self, measure: str) -> dict[str, float]:
-        """The derivative of a measure to each parameter, the largest elasticity first."""
-        [found] = self._bench.sensitivities([arguments.text("measure", measure)])
+    def sensitivity(
+        self, measure: str, *, method: str = "auto", precision: float | None = None, seed: int = 0
+    ) -> dict[str, float]:
+        """The derivative of a measure to each parameter, the largest elasticity first.
+
+        Simulated ones come with a RelWarning.
+        """
+        policy = arguments.policy(method, precision, seed)
+        [found] = self._bench.sensitivities([arguments.text("measure", measure)], policy)
+        notify(simulation_notice(found))
         return {slope.parameter: slope.derivative for slope in found.slopes}
 
     def importance(self, *, at: float | str | None = None, cuts: int = 10) -> dict[str, Any]:

@@ -145,13 +145,13 @@ class Workbench:
                 notify([warning(f"left out `{measure.text}`: {error.message}")])
         return found
 
-    def sensitivities(self, texts: Sequence[str]) -> list[Sensitivities]:
+    def sensitivities(self, texts: Sequence[str], policy: Policy = USUAL_POLICY) -> list[Sensitivities]:
         from reldsl.analysis.studies.sensitivity import sensitivities
 
-        measures = [self.graph.measure(text) for text in texts] or summary.main_measures(self.solver())[:1]
+        measures = [self.graph.measure(text) for text in texts] or summary.main_measures(self.solver(policy))[:1]
         if not measures:
             raise UsageError("this model has no measure to differentiate", hint=_NAME_ONE)
-        found = [sensitivities(self.solver(), measure) for measure in measures]
+        found = [sensitivities(self.solver(policy), measure) for measure in measures]
         notify(warning for each in found for warning in (*each.warnings, *_left_out(each.left_out)))
         return found
 

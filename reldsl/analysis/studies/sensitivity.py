@@ -13,7 +13,7 @@ import numpy as np
 
 from reldsl import progress
 from reldsl.analysis.backends.adjoint import Adjoint
-from reldsl.analysis.measures import Solver
+from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.questions import innermost_calls, is_nested
 from reldsl.analysis.studies.differences import Differences
 from reldsl.analysis.studies.smoothness import may_bend, without_derivative
@@ -34,6 +34,7 @@ _DOUBTFUL = 1e-4  # a relative error that earns a warning
 class Differentiation(StrEnum):
     ADJOINT = "adjoint"
     DIFFERENCES = "extrapolated differences"
+    SIMULATION = "simulation"  # the error is then the half width of a 95% interval
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Sensitivities:
     slopes: list[Slope]  # the largest elasticity first
     warnings: list[Diagnostic]
     left_out: dict[str, str]  # why each other parameter has no derivative
+    simulated: Result | None = None  # the value, if the slopes are simulated
 
 
 def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
@@ -66,6 +68,10 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
     result = solver.solve([measure])[0]
     if not math.isfinite(result.value):
         raise RelError(f"`{measure.text}` is {result.value} here, so it has no derivatives", measure.span)
+    if _takes_simulation(solver, result):
+        from reldsl.analysis.studies.screening.slopes import simulated_sensitivities
+
+        return simulated_sensitivities(solver, result)
     left_out, bending = without_derivative(binding), may_bend(graph, measure)
     names = [name for name in graph.parameters if name not in left_out]
     adjoint = solver.adjoint() if is_listed else _by_modules(solver, names)
@@ -104,6 +110,12 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
             advance(len(slopes))
     slopes.sort(key=lambda slope: (-np.nan_to_num(abs(slope.elasticity)), -np.nan_to_num(abs(slope.derivative))))
     return Sensitivities(measure, result.value, slopes, warnings, left_out)
+
+
+def _takes_simulation(solver: Solver, result: Result) -> bool:
+    """Also where a large model's value misses the tolerance, since differences of such values are slow and rough."""
+    is_rough = result.error > max(solver.policy.tolerance * abs(result.value), 0) and result.warnings
+    return bool(result.interval or (solver.policy.may_simulate and is_rough and solver.is_taken_apart))
 
 
 def _why_not_smooth(measure: Measure, below: float, above: float) -> str:

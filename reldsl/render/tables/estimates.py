@@ -6,15 +6,19 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from reldsl.errors import Diagnostic, warning
 from reldsl.language import units
 from reldsl.language.graph import Measure, ModelGraph
 from reldsl.render.forms import Format
-from reldsl.render.tables.table import Cell, Table, number, quantity, render, to_json
+from reldsl.render.tables.table import Cell, Table, holding_digits, number, quantity, render, to_json
 
 if TYPE_CHECKING:
+    from reldsl.analysis.measures import Result
     from reldsl.analysis.simulation.settings import Settings
     from reldsl.analysis.simulation.study import Outcome
-    from reldsl.analysis.studies.sensitivity import Sensitivities
+    from reldsl.analysis.studies.sensitivity import Sensitivities, Slope
+
+_COLUMNS = ["value", "derivative", "elasticity", "error", "method"]
 
 
 def write_simulation(
@@ -54,6 +58,8 @@ def _rounded(estimate: float, low: float, high: float) -> list[float]:
 
 def sensitivity_table(graph: ModelGraph, found: Sensitivities) -> Table:
     """Each value is in the unit that it was written in, and its derivative is per that unit."""
+    if found.simulated:
+        return _simulated_table(graph, found)
     rows: list[list[Cell]] = []
     for slope in found.slopes:
         parameter = graph.parameters[slope.parameter]
@@ -69,24 +75,67 @@ def _is_rough(found: Sensitivities) -> bool:
     return any(not slope.is_exact for slope in found.slopes)
 
 
+def _simulated_table(graph: ModelGraph, found: Sensitivities) -> Table:
+    rows: list[list[Cell]] = []
+    for slope in found.slopes:
+        parameter = graph.parameters[slope.parameter]
+        scale = units.scale(parameter.time_power, graph.unit, parameter.unit)
+        derivative = _holding(slope, scale.size)
+        elasticity = _holding(slope, slope.value / found.value) if found.value else [math.nan] * 3
+        rows.append([slope.parameter, slope.value / scale.size, scale.symbol, *derivative, *elasticity])
+    ends = ["95% low", "95% high"]
+    header = ["parameter", "value", "unit", "derivative", *ends, "elasticity", *ends]
+    return Table(header, rows, digits=8).without_empty_columns() if rows else Table(header, [])
+
+
+def _holding(slope: Slope, factor: float) -> Sequence[float]:
+    middle, half = slope.derivative * factor, slope.error * abs(factor)
+    return holding_digits(middle, middle - half, middle + half)
+
+
+def _why_simulated(result: Result) -> str:
+    if result.reason:
+        return f", since {result.reason.message}"
+    return "" if result.interval else ", since the exact value misses its tolerance"
+
+
+def simulation_notice(found: Sensitivities) -> list[Diagnostic]:
+    """For those who get the derivatives without their intervals."""
+    if not found.simulated:
+        return []
+    message = f"the derivatives of `{found.measure.text}` are simulated{_why_simulated(found.simulated)}"
+    return [warning(message, hint="`reldsl sensitivity` gives their intervals")]
+
+
+def _heading(graph: ModelGraph, found: Sensitivities) -> str:
+    scale, result = units.scale(found.measure.time_power, graph.unit), found.simulated
+    value = quantity(found.value, scale)
+    if result and (each := result.interval):
+        middle, low, high = (quantity(end, scale) for end in holding_digits(each.estimate, each.low, each.high))
+        value = f"{middle}, with the 95% interval {low} to {high}"
+    why = f"The derivatives come from simulation{_why_simulated(result)}\n" if result else ""
+    return f"{found.measure.text} = {value}\n{why}\n"
+
+
+def _fields(found: Sensitivities, slope: Slope) -> dict[str, Any]:
+    ends = {"low": slope.derivative - slope.error, "high": slope.derivative + slope.error} if found.simulated else {}
+    return {name: getattr(slope, name) for name in _COLUMNS} | ends
+
+
+def _as_data(found: Sensitivities) -> dict[str, Any]:
+    each = found.simulated.interval if found.simulated else None
+    ends = {"low": each.low, "high": each.high} if each else {}
+    return {"value": found.value, **ends, "parameters": {s.parameter: _fields(found, s) for s in found.slopes}}
+
+
 def write_sensitivities(graph: ModelGraph, results: Sequence[Sensitivities], form: Format) -> str:
-    columns = ["value", "derivative", "elasticity", "error", "method"]
     if form is Format.json:
-        measures = {
-            found.measure.text: {
-                "value": found.value,
-                "parameters": {s.parameter: {name: getattr(s, name) for name in columns} for s in found.slopes},
-            }
-            for found in results
-        }
-        return to_json({"model": graph.title, "measures": measures})
+        return to_json({"model": graph.title, "measures": {found.measure.text: _as_data(found) for found in results}})
     if form is Format.csv:
-        rows = [
-            [f.measure.text, s.parameter, *(getattr(s, name) for name in columns)] for f in results for s in f.slopes
-        ]
+        columns = _COLUMNS + ["low", "high"] * any(found.simulated for found in results)
+        rows = [[f.measure.text, s.parameter, *map(_fields(f, s).get, columns)] for f in results for s in f.slopes]
         return render(Table(["measure", "parameter", *columns], rows), form)
-    values = [quantity(found.value, units.scale(found.measure.time_power, graph.unit)) for found in results]
-    headings = [f"{f.measure.text} = {value}\n\n" * (form is Format.table) for f, value in zip(results, values)]
     return "\n".join(
-        heading + render(sensitivity_table(graph, found), form) for heading, found in zip(headings, results)
+        _heading(graph, found) * (form is Format.table) + render(sensitivity_table(graph, found), form)
+        for found in results
     )

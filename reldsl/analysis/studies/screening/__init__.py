@@ -1,0 +1,1 @@
+"""Simulated derivatives: all parameters move at once, and a fit tells their effects apart."""
