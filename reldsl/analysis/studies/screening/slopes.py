@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -81,6 +82,9 @@ class _Study:
         shares = np.sqrt([len(names) for names, _ in grouped])
         for (names, is_smooth), share in zip(grouped, shares / shares.sum()):
             own = np.array([steps[name] for name in names])
+            if is_smooth:
+                with suppress(RelError):
+                    self._rows.try_retiming(dict(zip(names, own.tolist())))
             fit, shrunk = self._fit(names, own, share)
             self._largest, self._noise = max(self._largest, np.abs(fit.effects).max()), max(self._noise, fit.noise)
             errors = self._errors(fit, shrunk * self.widest, is_smooth)
