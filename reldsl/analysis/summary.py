@@ -75,6 +75,15 @@ def main_measures(solver: Solver, small: bool = False) -> list[Measure]:
     return telling or own_measures(graph)
 
 
+def main_measure(solver: Solver) -> list[Measure]:
+    """The first of those, if any, without the work for the others where that can be spared."""
+    if solver.graph.up and not solver.graph.ageing_lines and solver.policy.may_simulate:
+        first = [built_in(solver.graph, "availability")]
+        if not any((found.measure.text, found.value) in _TRIVIAL for found in _exact_ones(solver, first)):
+            return first
+    return main_measures(solver)[:1]
+
+
 def varying_measures(solver: Solver) -> list[Measure]:
     """The usual measures that are neither trivial nor infinite, and the model's own."""
     own = own_measures(solver.graph)

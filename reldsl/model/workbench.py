@@ -148,7 +148,7 @@ class Workbench:
     def sensitivities(self, texts: Sequence[str], policy: Policy = USUAL_POLICY) -> list[Sensitivities]:
         from reldsl.analysis.studies.sensitivity import sensitivities
 
-        measures = [self.graph.measure(text) for text in texts] or summary.main_measures(self.solver(policy))[:1]
+        measures = [self.graph.measure(text) for text in texts] or summary.main_measure(self.solver(policy))
         if not measures:
             raise UsageError("this model has no measure to differentiate", hint=_NAME_ONE)
         found = [sensitivities(self.solver(policy), measure) for measure in measures]

@@ -14,7 +14,7 @@ import numpy as np
 from reldsl import progress
 from reldsl.analysis.backends.adjoint import Adjoint
 from reldsl.analysis.measures import Result, Solver
-from reldsl.analysis.questions import innermost_calls, is_nested
+from reldsl.analysis.questions import innermost_calls, is_nested, outcome_calls
 from reldsl.analysis.studies.differences import Differences
 from reldsl.analysis.studies.smoothness import may_bend, without_derivative
 from reldsl.errors import AccuracyError, Diagnostic, RelError, warning
@@ -139,7 +139,11 @@ def _adjoint_slopes(
 ) -> dict[str, tuple[float, float]]:
     """Each with its error, for those of the parameters that the adjoint can follow."""
     calls = innermost_calls(measure.expression)
-    if is_nested(measure.expression) or any(part.uses & TIME for part in walk(*calls)):
+    if (
+        is_nested(measure.expression)
+        or outcome_calls(measure.expression)
+        or any(part.uses & TIME for part in walk(*calls))
+    ):
         return {}
     found = {}
     for bits in (256, 1400):
