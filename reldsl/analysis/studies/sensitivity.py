@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ import numpy as np
 
 from reldsl import progress
 from reldsl.analysis.backends.adjoint import Adjoint
+from reldsl.analysis.combination import Shortfall
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.questions import innermost_calls, is_nested, outcome_calls
 from reldsl.analysis.studies.differences import Differences
@@ -22,7 +24,7 @@ from reldsl.language.expressions.arithmetic import as_float
 from reldsl.language.expressions.calculus import derivative
 from reldsl.language.expressions.expr import TIME, Expr, exact_const, param, parameters_in, replaced, walk
 from reldsl.language.graph import Measure
-from reldsl.solvers.accuracy import ROUNDING
+from reldsl.solvers.accuracy import ROUNDING, Exactness
 
 if TYPE_CHECKING:
     from reldsl.analysis.studies.modular_adjoint import ModularAdjoint
@@ -68,19 +70,23 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
     result = solver.solve([measure])[0]
     if not math.isfinite(result.value):
         raise RelError(f"`{measure.text}` is {result.value} here, so it has no derivatives", measure.span)
-    if _takes_simulation(solver, result):
-        from reldsl.analysis.studies.screening.slopes import simulated_sensitivities
-
-        return simulated_sensitivities(solver, result)
+    if result.interval:
+        return _simulated(solver, result)
     left_out, bending = without_derivative(binding), may_bend(graph, measure)
     names = [name for name in graph.parameters if name not in left_out]
     adjoint = solver.adjoint() if is_listed else _by_modules(solver, names)
     known = _adjoint_slopes(solver, adjoint, measure, names) if adjoint else {}
+    if (is_rough := _is_out_of_states(solver, result)) and (len(known) < len(names) or not bending.isdisjoint(names)):
+        with suppress(RelError):
+            return _simulated(solver, result)
     nudged = Differences(solver, result)
-    wanting = {n for n in names if n not in known or (not _is_sharp(*known[n]) and nudged.may_beat(n, *known[n]))}
+    blunt = {n for n in known if not is_rough and not _is_sharp(*known[n]) and nudged.may_beat(n, *known[n])}
+    wanting = blunt | {name for name in names if name not in known}
     if not is_listed and not known:  # what an adjoint cannot follow, a batch cannot either
         nudged.prepare([name for name in names if name not in bending])
     slopes, warnings = [], list(result.warnings)
+    if is_rough and known:
+        warnings.append(warning(f"the derivatives of `{measure.text}` are rough too: see the error of each"))
     with progress.task("Differentiating", len(names)) as advance:
         for name in names:
             if name in bending and (sides := nudged.corner(name)):
@@ -93,13 +99,14 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
             if math.isinf(slope):
                 left_out[name] = _why_not_smooth(measure, slope, slope)
                 continue
+            floor = 1e-7 * (abs(result.value) or not slope) / (abs(value) or 1)
             if name in nudged.jumps:
                 message = (
                     f"`{measure.text}` jumps at this `{name}`, where calendar steps meet: "
                     f"for any value just beside, it is {result.value - nudged.jumps[name]:.8g}"
                 )
                 warnings.append(warning(message, hint="the derivative that is shown holds beside this point"))
-            elif not error <= _DOUBTFUL * abs(slope) + 1e-7 * (abs(result.value) or not slope) / (abs(value) or 1):
+            elif not (is_rough and name in known) and not error <= _DOUBTFUL * abs(slope) + floor:
                 warnings.append(
                     warning(
                         f"the derivative for `{name}` is uncertain by {error:.0e}; the measure may have a corner there"
@@ -112,10 +119,16 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
     return Sensitivities(measure, result.value, slopes, warnings, left_out)
 
 
-def _takes_simulation(solver: Solver, result: Result) -> bool:
-    """Also where a large model's value misses the tolerance, since differences of such values are slow and rough."""
-    is_rough = result.error > max(solver.policy.tolerance * abs(result.value), 0) and result.warnings
-    return bool(result.interval or (solver.policy.may_simulate and is_rough and solver.is_taken_apart))
+def _simulated(solver: Solver, result: Result) -> Sensitivities:
+    from reldsl.analysis.studies.screening.slopes import simulated_sensitivities
+
+    return simulated_sensitivities(solver, result)
+
+
+def _is_out_of_states(solver: Solver, result: Result) -> bool:
+    """Its value took all the states that it may list and still falls short, so each difference would do the same."""
+    falls_short = any(isinstance(each, Shortfall) for each in result.warnings)
+    return solver.policy.may_simulate and result.exactness is Exactness.TRUNCATED and falls_short
 
 
 def _why_not_smooth(measure: Measure, below: float, above: float) -> str:
