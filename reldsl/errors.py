@@ -201,6 +201,10 @@ class AccuracyError(Declined):
     """A method could not reach its accuracy."""
 
 
+class RareTrap(AccuracyError):
+    """A state that is left never or slowly may decide the value, and a simulation is likely to miss it too."""
+
+
 class RelWarning(UserWarning):
     """A result that is less accurate than was asked for, or a part of a study that failed."""
 

@@ -16,7 +16,7 @@ from reldsl.analysis.exact_measures import ExactMeasures, Result
 from reldsl.analysis.policy import USUAL_POLICY, MethodChoice, Policy
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
-from reldsl.errors import Declined, Diagnostic, LimitError, RelError, Span, combined
+from reldsl.errors import Declined, Diagnostic, LimitError, RareTrap, RelError, Span, combined
 from reldsl.language.expressions.expr import Expr
 from reldsl.language.graph import Measure
 from reldsl.solvers.accuracy import Exactness
@@ -92,12 +92,13 @@ class Solver:
         ]
 
     def _if_simulable(self, measure: Measure, refusal: Declined | LimitError) -> Diagnostic:
+        """The reason to simulate. It is a warning if it casts doubt on the simulation as well."""
         if not self._is_simulable([self._exact.with_exact_parts(measure)]):
             raise refusal
-        return refusal.diagnostics[0]
+        return replace(refusal.diagnostics[0], severity="warning" if isinstance(refusal, RareTrap) else "error")
 
     def _offering_simulation(self, refusal: RelError, measures: Sequence[Measure]) -> RelError:
-        if isinstance(refusal, Cancellation) or not self._is_simulable(measures):
+        if isinstance(refusal, Cancellation | RareTrap) or not self._is_simulable(measures):
             return refusal
         first, *others = refusal.diagnostics
         hint = "; ".join(filter(None, [first.hint, "`reldsl solve --method auto` simulates it"]))
@@ -127,6 +128,8 @@ class Solver:
         for measure, why, found in zip(measures, reasons, outcome.intervals):
             error = max(found.high - found.estimate, found.estimate - found.low) if math.isfinite(found.estimate) else 0
             warnings = (*measure.warnings, *(() if results else outcome.warnings))
+            if why and why.severity == "warning":
+                warnings += (replace(why, message=f"{why.message}; the simulation may miss rare states, and be far off"),)
             result = Result(measure, found.estimate, error, method, seconds, "", warnings, Exactness.SIMULATED)
             results.append(replace(result, interval=found, reason=why))
         return results

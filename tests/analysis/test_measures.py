@@ -60,6 +60,14 @@ def test_simulation_is_not_offered_where_it_would_not_help():
         assert "--method" not in str(caught.value)
 
 
+def test_a_trap_that_the_runs_may_miss_gets_a_warning():
+    """The true value is 1, since `lost` comes in the end."""
+    text = "crew c = 1\npart u[i in 1..8] : basic(i*1e-6, 0.1, c)\nvar lost : bool = false\n"
+    text += "up when all(u) and not lost\nsum(u) == 4 and all(u[i] for i in 1..4) -> lost = true : 1"
+    with pytest.warns(reldsl.RelWarning, match="`lost = true`, and no line leads back.*far off"):
+        reldsl.loads(text, max_states=2_000).solve(["unavailability"])
+
+
 def test_the_seed_alone_decides_the_result():
     first, again, other = (reldsl.loads(TESTED).solve(["availability"], seed=seed).intervals for seed in (3, 3, 4))
     assert first == again != other

@@ -115,7 +115,7 @@ down when x > half"""
 @pytest.mark.parametrize(("half", "pull"), [(1100, 2), (1060, 2), (100, 1e4)])
 def test_a_well_behind_a_barrier_that_underflows_is_not_lost(half, pull):
     with pytest.raises(reldsl.RelError, match="floating point"):
-        reldsl.loads(WELLS.format(half, pull)).evaluate("unavailability")
+        reldsl.loads(WELLS.format(half, pull)).evaluate("unavailability", method="exact")
 
 
 def test_wells_in_a_sweep():

@@ -20,7 +20,7 @@ from reldsl.analysis.questions import Question, reward_of
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.space import StateSpace
 from reldsl.compiler.floats.intervals import largest_size
-from reldsl.errors import Declined, Inapplicable, Span, warning
+from reldsl.errors import Declined, Inapplicable, RareTrap, Span, warning
 from reldsl.language.expressions.expr import ZERO, Expr
 from reldsl.language.expressions.rewards import split_flows
 from reldsl.solvers.accuracy import Estimate, Method
@@ -99,15 +99,15 @@ class LikeliestChain(Chain):
         simulated, found = self._returns.simulated(tuple(home), self._stop), self._returns.by_parts(tuple(home))
         if found.slowest and found.longest * self.fastest > _FAR_SLOWER:
             message, span = self._stranded_at(found.slowest, found.slowest.states[0])
-            self.suspicion = Declined(f"{message}, which is left too slowly to be neglected", span, _LIST_ALL)
-        if simulated == math.inf:
+            self.suspicion = RareTrap(f"{message}, which is left too slowly to be neglected", span, _LIST_ALL)
+        if simulated == math.inf and self._stop is not ZERO:
             return simulated
         for stranded in found.stranded:
             # On the way to a stop a part need not come back, and the runs have left from its states that are listed.
             for state in (stranded.states or [()]) if self._stop is ZERO else self._unlisted(stranded):
                 message, span = self._stranded_at(stranded, state)
                 if stranded.is_for_good and self._stop is ZERO:
-                    self.refusal = Declined(f"{message}, and no line leads back from there", span, _LIST_ALL)
+                    self.refusal = RareTrap(f"{message}, and no line leads back from there", span, _LIST_ALL)
                     return math.inf
                 caveat = warning(f"{message}, and the value is wrong if that lasts very long", span, _LIST_ALL)
                 self.reduction = replace(self.reduction, caveats=(caveat,))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from reldsl import progress
-from reldsl.errors import AccuracyError
+from reldsl.errors import AccuracyError, RareTrap
 from reldsl.solvers.accuracy import ROUNDING, TINY, Estimate, Method
 from reldsl.solvers.longrun import elimination, gth
 from reldsl.solvers.longrun.aggregation import FLOOR, dot
@@ -29,7 +29,7 @@ _UNDERFLOWED = 1e-305
 
 def _out_of_range() -> AccuracyError:
     hint = "some states are reached only through others that are rarer than 1e-300; ask at a time, or narrow a range"
-    return AccuracyError("the probabilities of this model span more than floating point can hold", hint=hint)
+    return RareTrap("the probabilities of this model span more than floating point can hold", hint=hint)
 
 
 class Balance:
