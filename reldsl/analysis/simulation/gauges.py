@@ -12,7 +12,7 @@ from reldsl.analysis.questions import Question
 from reldsl.analysis.simulation.engine.tables import NONE
 from reldsl.analysis.simulation.inquiry import Inquiry
 from reldsl.analysis.simulation.intervals import Bounds
-from reldsl.analysis.simulation.planning.distance import distance_to
+from reldsl.analysis.simulation.planning.distance import remoteness_from
 from reldsl.analysis.simulation.planning.dynamics import Dynamics
 from reldsl.analysis.simulation.planning.plan import Meter, Metering
 from reldsl.analysis.simulation.planning.reading import Reader, flattened
@@ -74,7 +74,7 @@ class Gauges:
         ]
         kinds = dict.fromkeys(question.at(None) for question in means)
         if goals := [goal for kind in kinds if kind in approach.goals and (goal := self.goal_of(kind))]:
-            self.metering.distance = distance_to(self._binding, make("or", *dict.fromkeys(goals)))
+            self.metering.remoteness = remoteness_from(dynamics, make("or", *dict.fromkeys(goals)))
 
     def _outcome(self, call: Expr, questions: Mapping[Expr, Question], spans: Mapping[Question, Span]) -> Expr:
         values = {inner: self._in_a_history(question, spans[question], False) for inner, question in questions.items()}

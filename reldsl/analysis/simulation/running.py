@@ -20,7 +20,7 @@ from reldsl.errors import RelError, combined
 from reldsl.language.expressions.expr import ONE, minus
 from reldsl.language.graph import Rule
 
-NO_BOOSTS = (0.0,) * tables.DISTANCES
+NO_BOOSTS = (0.0,) * tables.BOOSTS
 _WORDS_AN_EVENT = 600  # of a state, that are copied in the time of one event
 
 
@@ -64,8 +64,8 @@ def run(runs: Runs) -> Histories:
     ledger = tables.Ledger(
         readings=np.zeros((runs.count, len(machine.marks), 2)),
         boosts=np.array(runs.boosts),
-        tallies=np.zeros(tables.DISTANCES, tables.TALLY),
-        saved=np.empty((1 + tables.DISTANCES, len(state.memory)), np.uint64),
+        tallies=np.zeros(tables.BOOSTS, tables.TALLY),
+        saved=np.empty((1 + tables.DEEPEST, len(state.memory)), np.uint64),
         scratch=np.zeros(len(machine.changes) + len(machine.requests)),
     )
     key = np.random.SeedSequence(runs.seed).generate_state(1, np.uint64)

@@ -1,4 +1,4 @@
-"""How hard to force failures at each distance from the goal: so that each distance gets a like share of the work."""
+"""How hard to force failures at each distance and height: so that each gets a like share of the work."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from reldsl.analysis.simulation.running import NO_BOOSTS, Runs, require_done, ru
 _PILOT_WORK = 20_000  # of the plain histories, in a round
 _FORCED_SHARE = 0.2  # histories for each unit of a plain one's work
 _MOST_TRIALS = 4.0  # likewise
+_SHARES = np.where(np.arange(tables.BOOSTS) < tables.EVEN, 1, 1 / 4)  # of those two, for each boost
 _PILOT_SEED = 2**40  # added, so that the boosts do not depend on the runs that they are used in
 
 
@@ -25,7 +26,8 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
     pilot = Runs(plan, seed + _PILOT_SEED, 0, 4, plan.machine.guided_meters.tolist())
     work, timers = run(pilot).work / pilot.count, len(plan.machine.forcible)
     pilot = replace(pilot, count=int(np.clip(_PILOT_WORK / work, 2, 5_000)))
-    boosts, is_hopeless = np.zeros(tables.DISTANCES), np.arange(tables.DISTANCES) == 0
+    boosts, is_hopeless = np.zeros(tables.BOOSTS), np.zeros(tables.BOOSTS, dtype=bool)
+    allowed = _SHARES * work
     for _ in range(2 * tables.DISTANCES if timers else 0):
         pilot = replace(pilot, first=pilot.first + pilot.count, boosts=tuple(boosts.tolist()))
         found = run(pilot)
@@ -34,9 +36,9 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
         is_new = (boosts == 0) & (time > 0) & ~is_hopeless
         is_hopeless |= (boosts > 0) & (time > 0) & (forced == 0)
         with np.errstate(all="ignore"):
-            gains = np.fmin(_FORCED_SHARE * work / forced, _MOST_TRIALS * work / trials).clip(1e-3, 3)
+            gains = np.fmin(_FORCED_SHARE * allowed / forced, _MOST_TRIALS * allowed / trials).clip(1e-3, 3)
             gains[(boosts == 0) | (time == 0) | is_hopeless] = 1
-            boosts = np.where(is_new, _MOST_TRIALS * work / (timers * time), boosts * gains) * ~is_hopeless
+            boosts = np.where(is_new, _MOST_TRIALS * allowed / (timers * time), boosts * gains) * ~is_hopeless
         if not is_new.any() and (np.abs(np.log(gains)) < 0.7).all():
             break
     with np.errstate(divide="ignore"):

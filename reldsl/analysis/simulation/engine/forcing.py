@@ -6,6 +6,10 @@ hazard/tick rate. It forces failures in its turn. On average the copies earn jus
 own such failures, so it earns nothing during those. That is the bookkeeping of RESTART (Villén-Altamirano and
 Villén-Altamirano, 1991), with failures forced as in importance sampling in place of waiting for them. An
 unlikely branch, such as a failure to start, is forced whenever its line fires, with its probability as the weight.
+
+Three processes tick. The weighted one is in proportion to the history's weight, which is best while the shortest way to
+the goal is also the likeliest. It need not be, so two more ignore the weight, as balanced failure biasing does
+(Shahabuddin, 1994): the even one forces the same failures, and the sideways one also those that only raise the height.
 """
 
 from __future__ import annotations
@@ -13,7 +17,7 @@ from __future__ import annotations
 import numpy as np
 
 from reldsl.analysis.simulation.engine import cells, draws, meters, rules, tables, timers
-from reldsl.analysis.simulation.engine.tables import NONE, Ledger, Machine, State, index, signed
+from reldsl.analysis.simulation.engine.tables import HEIGHTS, NONE, Ledger, Machine, State, index, signed
 from reldsl.kernels.jit import helper, routine
 
 _LEAST_BOOST = 4.0  # of the ticks over a timer's own hazard, for forcing it to be worth while
@@ -21,21 +25,62 @@ _UNLIKELY = 0.1  # a branch
 
 
 @helper
-def distance(machine: Machine, state: State) -> int:
-    value = state.cells[machine.specials[0].distance].value
-    return int(value) if value < tables.DISTANCES else tables.DISTANCES - 1
+def remoteness(machine: Machine, state: State) -> int:
+    value = state.cells[machine.specials[0].remoteness].value
+    return int(value) if value < tables.REMOTEST else tables.REMOTEST - 1
 
 
 @helper
-def tick_rate(state: State, ledger: Ledger) -> float:
-    """For each forcible timer."""
-    return state.run[0].credit * ledger.boosts[index(state.run[0].distance)]
+def boosts_here(state: State) -> tuple[int, int, int]:
+    """The positions of the weighted, the even and the sideways one."""
+    distance, height = state.run[0].remoteness // HEIGHTS, HEIGHTS - 1 - state.run[0].remoteness % HEIGHTS
+    return tables.WEIGHTED + distance, tables.EVEN + height, tables.SIDEWAYS + height
 
 
 @helper
-def is_forced(timer: int, machine: Machine, state: State, ledger: Ledger) -> bool:
+def may_force(state: State) -> bool:
+    run = state.run[0]
+    return run.credit > 0 and run.depth < tables.DEEPEST and run.remoteness >= HEIGHTS
+
+
+@helper
+def tick_rates(state: State, ledger: Ledger) -> tuple[float, float]:
+    """For each forcible timer: of all three processes, and of the sideways one."""
+    if not may_force(state):
+        return 0.0, 0.0
+    weighted, even, sideways = boosts_here(state)
+    boosts = ledger.boosts
+    return state.run[0].credit * boosts[weighted] + boosts[even] + boosts[sideways], boosts[sideways]
+
+
+@helper
+def note_time(time: float, state: State, ledger: Ledger) -> None:
+    if may_force(state):
+        weighted, even, sideways = boosts_here(state)
+        ledger.tallies[weighted].time += state.run[0].credit * time
+        ledger.tallies[even].time += time
+        ledger.tallies[sideways].time += time
+
+
+@helper
+def _is_worth_forcing(timer: int, rate: float, machine: Machine, state: State) -> bool:
     speed = state.timers[timer].speed
-    return speed > 0 and tick_rate(state, ledger) >= _LEAST_BOOST * speed * machine.timers[timer].nominal
+    return speed > 0 and rate >= _LEAST_BOOST * speed * machine.timers[timer].nominal
+
+
+@helper
+def _next_distance(present: int) -> int:
+    """A remoteness below this is nearer to the goal."""
+    return present - present % HEIGHTS
+
+
+@helper
+def forced_below(timer: int, machine: Machine, state: State, ledger: Ledger) -> int:
+    """Forced histories stand in for a firing of this timer that leads to a remoteness below this."""
+    rate, sideways = tick_rates(state, ledger)
+    if _is_worth_forcing(timer, sideways, machine, state):
+        return state.run[0].remoteness
+    return _next_distance(state.run[0].remoteness) if _is_worth_forcing(timer, rate, machine, state) else 0
 
 
 @routine
@@ -47,22 +92,29 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 @routine
 def next_forced(until: float, machine: Machine, state: State, ledger: Ledger) -> tuple[int, int, float]:
     """The timer, the rule and the weight of the first forced failure before that time, or NONE. Moves on to it."""
-    run, rate, count = state.run[0], tick_rate(state, ledger), len(machine.forcible)
-    time, began = run.now, run.now
-    while run.status == tables.DONE:
+    run, count, (rate, sideways) = state.run[0], len(machine.forcible), tick_rates(state, ledger)
+    time, began, boosts = run.now, run.now, boosts_here(state)
+    while run.status == tables.DONE and rate > 0:
         run.dice += draws.STRIDE
         bits = draws.scrambled(run.dice + run.salt)
         time += draws.exponential(bits) / (rate * count)
         if not time < until:
             break
-        ledger.tallies[run.distance].trials += 0.25
+        pick = rate * draws.share(draws.scrambled(bits - draws.STRIDE))
+        boost = boosts[2] if pick < sideways else boosts[1] if pick < sideways + ledger.boosts[boosts[1]] else boosts[0]
+        tally = ledger.tallies[boost]
+        tally.trials += 0.25
         timer = machine.forcible[int(draws.share(draws.scrambled(bits)) * count)]
-        if is_forced(timer, machine, state, ledger):
+        if (bound := forced_below(timer, machine, state, ledger)) > 0:
             run.now = time
             rule, chance = _any_branch(timer, draws.scrambled(bits + draws.STRIDE), machine, state)
-            if chance > 0 and _is_nearing(rule, run.distance, machine, state, ledger):
-                weight = run.credit * chance * _hazard(timer, machine, state) / rate
+            after = _remoteness_after(rule, machine, state, ledger) if chance > 0 else bound
+            tally.trials += 1
+            is_nearer = after < _next_distance(run.remoteness)
+            if is_nearer or (after < bound and pick < sideways):
+                weight = run.credit * chance * _hazard(timer, machine, state) / (rate if is_nearer else sideways)
                 if weight > 0:
+                    tally.forced += 1
                     return signed(timer), signed(rule), weight
     run.now = began
     return NONE, NONE, 0.0
@@ -83,7 +135,7 @@ def _any_branch(timer: int, bits: int, machine: Machine, state: State) -> tuple[
 @routine
 def unlikely_branch(timer: int, machine: Machine, state: State, ledger: Ledger) -> tuple[int, float]:
     """Of a line that is about to fire: its least likely rule and the weight to force it with; or NONE."""
-    own, run, present = machine.timers[timer], state.run[0], distance(machine, state)
+    own, run, present = machine.timers[timer], state.run[0], remoteness(machine, state)
     if not (own.kind == tables.RATE or (own.kind > tables.THINNED and state.cells[own.speed].value == 1)):
         return NONE, 0.0
     case, rarest, least = machine.cases[timers.case_of(timer, machine, state)], NONE, _UNLIKELY
@@ -91,25 +143,25 @@ def unlikely_branch(timer: int, machine: Machine, state: State, ledger: Ledger) 
         chance = rules.weight_of(index(rule), machine, state)
         if 0 < chance < least:
             rarest, least = signed(rule), chance
-    is_within = run.home == NONE or present < run.home
-    if rarest == NONE or not is_within or not _is_nearing(index(rarest), present, machine, state, ledger):
+    if rarest == NONE or present >= run.home or run.depth >= tables.DEEPEST or present < HEIGHTS:
         return NONE, 0.0
-    run.distance = present
+    if _remoteness_after(index(rarest), machine, state, ledger) >= present:
+        return NONE, 0.0
+    run.remoteness = present
     return rarest, run.credit * least
 
 
 @routine
-def _is_nearing(rule: int, present: int, machine: Machine, state: State, ledger: Ledger) -> bool:
-    """Whether its own changes bring the goal nearer than it is."""
+def _remoteness_after(rule: int, machine: Machine, state: State, ledger: Ledger) -> int:
+    """By its own changes alone."""
     if not rules.new_values(rule, machine, state, ledger.scratch):
-        return False
-    ledger.tallies[present].trials += 1
-    nearest = present
-    for _ in range(2):  # there and back
+        return tables.REMOTEST
+    after = tables.REMOTEST
+    for is_back in range(2):
         rules.exchange(rule, machine, state, ledger.scratch)
         cells.propagate_aside(machine, state)
-        nearest = min(nearest, distance(machine, state))
-    return nearest < present
+        after = after if is_back else remoteness(machine, state)
+    return after
 
 
 @helper
@@ -135,7 +187,8 @@ def branch_off(weight: float, saved: np.ndarray, machine: Machine, state: State,
     copy(state.memory, saved)
     run.weight = run.credit = weight
     run.has_branched = False
-    run.home, run.salt = run.distance, draws.scrambled(run.salt + run.dice + draws.STRIDE)
+    run.depth += 1
+    run.home, run.salt = run.remoteness, draws.scrambled(run.salt + run.dice + draws.STRIDE)
 
 
 @helper

@@ -41,12 +41,12 @@ def run_histories(machine: Machine, state: State, ledger: Ledger, salts: np.ndar
 @helper
 def _history(machine: Machine, state: State, ledger: Ledger, readings: np.ndarray, extent: Extent) -> int:
     """With the forced ones that branch off it."""
-    run, events, depth, lines, may_mute = state.run[0], 1, 0, 0, False
+    run, events, lines, muted_below = state.run[0], 1, 0, 0
     while run.status == tables.DONE:
         cells.propagate(machine, state)
-        if may_mute and forcing.distance(machine, state) < run.distance:
+        if muted_below and forcing.remoteness(machine, state) < muted_below:
             forcing.set_credit(0.0, machine, state, readings)
-            run.muted_until = run.distance
+            run.muted_until = run.remoteness
         timer, rule, weight = _within_step(machine, state, ledger), NONE, 0.0
         if timer == NONE:
             _end_step(machine, state, readings)
@@ -54,24 +54,23 @@ def _history(machine: Machine, state: State, ledger: Ledger, readings: np.ndarra
             events, lines = events + (timer != _OVER), 0
             if events > extent.most_events:
                 timers.fail(tables.ENDLESS, 0, state)
-        if run.status != tables.DONE or (timer == _OVER and depth == 0):
+        if run.status != tables.DONE or (timer == _OVER and run.depth == 0):
             break
-        may_mute, unlikely = False, NONE
+        muted_below, unlikely = 0, NONE
         if timer == _OVER:
-            forcing.copy(ledger.saved[depth], state.memory)
-            depth -= 1
+            forcing.copy(ledger.saved[run.depth], state.memory)
         elif timer != _AGAIN:
             if rule == NONE and run.now < extent.guided_end and run.credit > 0:
-                may_mute = forcing.is_forced(index(timer), machine, state, ledger)
-                if not may_mute and machine.timers[index(timer)].has_branches:
+                muted_below = forcing.forced_below(index(timer), machine, state, ledger)
+                if not muted_below and machine.timers[index(timer)].has_branches:
                     unlikely, weight = forcing.unlikely_branch(index(timer), machine, state, ledger)
                     rule = NONE if run.has_branched else unlikely
                     run.has_branched = rule != NONE
             if rule != NONE:
-                depth, unlikely = depth + 1, NONE
-                forcing.branch_off(weight, ledger.saved[depth], machine, state, readings)
+                unlikely = NONE
+                forcing.branch_off(weight, ledger.saved[run.depth + 1], machine, state, readings)
             rule = _fire(timer, rule, machine, state, ledger)
-            may_mute |= rule == unlikely != NONE
+            muted_below = run.remoteness if rule == unlikely != NONE else muted_below
         lines += 1
         if lines > machine.specials[0].most_lines:
             timers.fail(tables.TOO_LONG, rule, state)
@@ -105,10 +104,10 @@ def _end_step(machine: Machine, state: State, readings: np.ndarray) -> None:
         timers.fail(tables.VIOLATION, 0, state)
     if len(machine.traps) and run.steps % _TRAP_STEPS == 0:
         meters.spring_traps(machine, state, readings)
-    run.distance = forcing.distance(machine, state)
-    if run.distance >= run.muted_until:
+    run.remoteness = forcing.remoteness(machine, state)
+    if run.remoteness >= run.muted_until:
         forcing.set_credit(run.weight, machine, state, readings)
-        run.muted_until = tables.DISTANCES
+        run.muted_until = tables.REMOTEST
 
 
 @helper
@@ -117,19 +116,16 @@ def _next_event(
 ) -> tuple[int, int, float]:
     """Moves on to it. Gives its timer, and for a forced one its rule and its weight."""
     run, due = state.run[0], heap.first_time(state)
-    is_forced = run.home != NONE
-    if is_forced and (run.distance >= run.home or not forcing.has_open_meter(machine, state)):
+    is_forced = run.depth > 0
+    if is_forced and (run.remoteness >= run.home or not forcing.has_open_meter(machine, state)):
         forcing.set_credit(0.0, machine, state, readings)
         return _OVER, NONE, 0.0
     if len(machine.guided_meters) and run.now < extent.guided_end and forcing.has_open_meter(machine, state):
-        until, began, tally = min(due, extent.guided_end), run.now, ledger.tallies[run.distance]
-        if forcing.tick_rate(state, ledger) > 0:
-            timer, rule, weight = forcing.next_forced(until, machine, state, ledger)
-            if timer != NONE:
-                tally.time += run.credit * (run.now - began)
-                tally.forced += 1
-                return timer, rule, weight
-        tally.time += run.credit * (until - began)
+        until, began = min(due, extent.guided_end), run.now
+        timer, rule, weight = forcing.next_forced(until, machine, state, ledger)
+        forcing.note_time((until if timer == NONE else run.now) - began, state, ledger)
+        if timer != NONE:
+            return timer, rule, weight
     if run.end != run.end:
         run.end = meters.last_mark(machine, state)
     end = extent.guided_end if is_forced else max(extent.least_end, run.end)

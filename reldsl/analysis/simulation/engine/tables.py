@@ -26,7 +26,11 @@ SAME_INSTANT = 1 + 1e-12  # a ratio of times; sums of fixed delays are rounded
 
 OVER_TIME, AT_EVENTS, BETWEEN_STATES = range(3)  # when a meter earns
 DONE, FAULT, CLASH, TOO_LONG, VIOLATION, UNDEFINED, ENDLESS = range(7)  # how a history ends
-DISTANCES = 16  # from the goal, that forcing tells apart
+DISTANCES = HEIGHTS = 16  # that forcing tells apart: failures to go to the goal, and changes since the start
+REMOTEST = DISTANCES * HEIGHTS  # a remoteness orders states by their distance, and then the higher first
+DEEPEST = 32  # forced histories within each other
+# Where each kind of boost begins among them all. The first goes by the distance, and the others by the height.
+WEIGHTED, EVEN, SIDEWAYS, BOOSTS = 0, DISTANCES, DISTANCES + HEIGHTS, DISTANCES + 2 * HEIGHTS
 
 
 def _record(**fields: str) -> np.dtype:
@@ -96,7 +100,7 @@ SPECIALS = _record(
     timer_sinks="u4",  # the first of each kind
     request_sinks="u4",
     meter_sinks="u4",
-    distance="u4",
+    remoteness="u4",
     first_bound="u4",  # of the functions of the time, over the present panel
     bound_count="u4",
     registers="u4",  # how many cells a state's key is made of
@@ -160,9 +164,10 @@ RUN = _record(
     steps="i8",
     weight="f8",  # 1, but for a forced history
     credit="f8",  # the weight, or 0 while forced histories stand in for this one
-    distance="i8",
-    home="i8",  # the distance at which a forced history ends; NONE for the plain one
-    muted_until="i8",  # the distance at which the credit comes back
+    depth="i8",  # 0 for the plain history
+    remoteness="i8",
+    home="i8",  # the remoteness at which a forced history ends
+    muted_until="i8",  # the remoteness at which the credit comes back
     has_stepped="?",  # a line that takes time has fired in this step
     has_branched="?",  # the rare branch of the line that fires next has been forced
     status="i8",
@@ -184,14 +189,14 @@ class State(NamedTuple):
     meters: np.ndarray
 
 
-TALLY = _record(time="f8", forced="f8", trials="f8")  # at one distance; the time is weighted
+TALLY = _record(time="f8", forced="f8", trials="f8")  # of one boost
 
 
 class Ledger(NamedTuple):
     """What the runs of one block are asked, and what they leave."""
 
     readings: np.ndarray  # (runs, marks, 2): what was earned since the mark before, and the rate at the mark
-    boosts: np.ndarray  # at each distance, the rate at which a history of weight 1 forces each timer
+    boosts: np.ndarray  # rates at which each timer is forced
     tallies: np.ndarray
     saved: np.ndarray  # states: the start, and each history that waits for a forced one
     scratch: np.ndarray

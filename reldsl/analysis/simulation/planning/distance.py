@@ -1,23 +1,72 @@
 """How many more failures it takes to make a condition hold, as an expression of the state.
 
-It only guides the forcing of rare failures. A poor guess costs time, and never biases a result.
+It guides the forcing of rare failures, together with the height, which tells apart states that are equally far.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import cache
 
 import networkx as nx
 
+from reldsl.analysis.simulation.engine.tables import DISTANCES, HEIGHTS
+from reldsl.analysis.simulation.planning.dynamics import Dynamics
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.floats.intervals import Intervals, declared_ranges
+from reldsl.compiler.structure.dependencies import register_of
 from reldsl.language.expressions.arithmetic import COMPARISONS, as_float
-from reldsl.language.expressions.expr import ONE, STATE, ZERO, Expr, const, exact_const, in_states, make, minus
+from reldsl.language.expressions.expr import (
+    ONE,
+    STATE,
+    ZERO,
+    Expr,
+    const,
+    exact_const,
+    in_states,
+    make,
+    minus,
+    var,
+    walk,
+)
+from reldsl.language.graph import ModelGraph, Role
 
 _FAR = const(99)
 _DEEPEST = 60  # terms within terms
 _TRUTHS = frozenset({*COMPARISONS, "and", "or", "not", "in"})
+
+
+def remoteness_from(dynamics: Dynamics, goal: Expr) -> Expr:
+    distance = distance_to(dynamics.binding, goal)
+    read = {register_of(part) for part in walk(distance) if part.uses & STATE and not part.args}
+    failing = (own for own, timer in zip(dynamics.written, dynamics.timers) if timer.nominal < math.inf)
+    registers = {register for own in failing if not own.isdisjoint(read) for register in own}
+    height = make("add", *(_moves(dynamics.binding, register) for register in sorted(registers)))
+    steps = make("mul", const(HEIGHTS), make("min", distance, const(DISTANCES - 1)))
+    return make("add", steps, make("max", ZERO, minus(const(HEIGHTS - 1), height)))
+
+
+def _moves(binding: Binding, register: int) -> Expr:
+    """How far it is from where it started."""
+    graph, first = binding.graph, binding.origin[register]
+    if register == 0:
+        return _by_layers(nx.bfs_layers(_steps(graph), first))
+    declared = graph.variables[register - 1]
+    offset = minus(var(register - 1, declared.name), const(first))
+    if declared.role is Role.PLACE:
+        return ZERO
+    return offset if binding.number(declared.low) == first else make("abs", offset)
+
+
+def _steps(graph: ModelGraph) -> nx.DiGraph:
+    steps = nx.DiGraph((rule.source, rule.target) for rule in graph.flat.rules)
+    steps.add_nodes_from(range(len(graph.states)))
+    return steps
+
+
+def _by_layers(layers: Iterable[Iterable[int]]) -> Expr:
+    return make("add", *(make("mul", const(count), in_states(frozenset(own))) for count, own in enumerate(layers)))
 
 
 def distance_to(binding: Binding, goal: Expr) -> Expr:
@@ -27,6 +76,7 @@ def distance_to(binding: Binding, goal: Expr) -> Expr:
 class _Distances:
     def __init__(self, binding: Binding) -> None:
         self._graph, self._intervals = binding.graph, Intervals(binding, declared_ranges(binding))
+        self._first = binding.origin[0]
         self.to_make, self._to_lower = cache(self._make), cache(self._lower)
 
     def _make(self, condition: Expr, truth: bool, depth: int) -> Expr:
@@ -58,12 +108,12 @@ class _Distances:
         return term.op in _TRUTHS or (term.op == "var" and self._graph.variables[term.slot].is_condition)
 
     def _to_states(self, goal: set[int]) -> Expr:
-        backwards = nx.DiGraph((rule.target, rule.source) for rule in self._graph.flat.rules)
-        backwards.add_nodes_from(goal)
-        layers = list(map(frozenset, nx.bfs_layers(backwards, goal))) if goal else []
+        """No state counts as further than the first, so that a long way round begins with a step up."""
+        layers = list(nx.bfs_layers(_steps(self._graph).reverse(), goal)) if goal else []
         stranded = frozenset(range(len(self._graph.states))).difference(*layers)
-        steps = (make("mul", const(count), in_states(layer)) for count, layer in enumerate(layers))
-        return make("add", make("mul", _FAR, in_states(stranded)), *steps)
+        last = next((count for count, layer in enumerate(layers) if count and self._first in layer), len(layers))
+        layers[last:] = [[state for layer in layers[last:] for state in layer]]
+        return make("add", make("mul", _FAR, in_states(stranded)), _by_layers(layers))
 
     def _lower(self, term: Expr, sign: int, bound: float, depth: int) -> Expr:
         """To bring the term, times the sign, to the bound or below."""

@@ -41,7 +41,7 @@ class Metering:
 
     marks: dict[Meter, set[float]] = field(default_factory=dict)
     traps: dict[Meter, Mapping[int, float]] = field(default_factory=dict)  # by the key of a state
-    distance: Expr = ZERO  # from the goal of the guided meters
+    remoteness: Expr = ZERO  # from the goal of the guided meters
 
     def times(self, meter: Meter) -> list[float]:
         return [*([] if meter.opens is None else [float(meter.opens)]), *sorted(self.marks[meter])]
@@ -68,7 +68,7 @@ def make_plan(dynamics: Dynamics, metering: Metering, origin: Sequence[int] | No
     timers = [*dynamics.timers, *[Timer(kind=tables.PANEL, speed=always)] * bool(dynamics.courses)]
     read = [_cells_of(dynamics, meter) for meter in metering.marks]
     violated = circuit.cell(make("or", *(invariant.violated for invariant in graph.flat.requirements)))
-    distance = circuit.rough_cell(metering.distance)
+    remoteness = circuit.rough_cell(metering.remoteness)
     sinks = [(_sink_level(timer), [timer.speed]) for timer in timers]
     sinks += [(tables.REQUEST_SINKS, [asks]) for asks, _, _ in dynamics.requests]
     sinks += [(tables.METER_SINKS, [rate, *rest]) for rate, _, *rest in read]
@@ -76,12 +76,12 @@ def make_plan(dynamics: Dynamics, metering: Metering, origin: Sequence[int] | No
     first_sinks = np.cumsum([len(circuit.rows), len(timers), len(dynamics.requests)])
 
     timer_table = _table(timers, tables.TIMER)
-    guiding = {register_of(part) for part in walk(metering.distance) if part.uses & STATE and not part.args}
+    guiding = {register_of(part) for part in walk(metering.remoteness) if part.uses & STATE and not part.args}
     timer_table["nominal"][[k for k, own in enumerate(dynamics.written) if own.isdisjoint(guiding)]] = np.inf
     meters, marks, traps = _meter_tables(metering, read)
     rules, lists = _rule_tables(dynamics, list(metering.marks))
     registers = 1 + sum(variable.role is not Role.PLACE for variable in graph.variables)
-    specials = violated, *first_sinks, distance, min(dynamics.bounds, default=0), len(dynamics.bounds), registers
+    specials = violated, *first_sinks, remoteness, min(dynamics.bounds, default=0), len(dynamics.bounds), registers
     machine = Machine(
         cells=wiring.cells,
         edges=wiring.edges,
@@ -210,4 +210,4 @@ def _set_run(state: State, machine: Machine, dynamics: Dynamics, has_start_lines
     state.links["before"][rings] = state.links["after"][rings] = state.crews["first_waiting"] = rings
     state.meters["mark"] = machine.meters["first_mark"]
     state.run["weight"] = state.run["credit"] = 1
-    state.run["end"], state.run["home"], state.run["muted_until"] = np.nan, NONE, tables.DISTANCES
+    state.run["end"], state.run["home"], state.run["muted_until"] = np.nan, tables.REMOTEST, tables.REMOTEST
