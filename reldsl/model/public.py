@@ -158,10 +158,21 @@ class Model:
         notify(simulation_notice(found))
         return {slope.parameter: slope.derivative for slope in found.slopes}
 
-    def importance(self, *, at: float | str | None = None, cuts: int = 10) -> dict[str, Any]:
+    def importance(
+        self,
+        measure: str | None = None,
+        *,
+        at: float | str | None = None,
+        cuts: int = 10,
+        method: str = "auto",
+        precision: float | None = None,
+        seed: int = 0,
+    ) -> dict[str, Any]:
         """The ranking of the parts and the likeliest minimal cut sets, with the keys of `reldsl importance` in JSON."""
         time = ", ".join(arguments.times("at", at)) or None
-        return self._bench.importance(time, arguments.whole_number("cuts", cuts)).as_data()
+        text = None if measure is None else arguments.text("measure", measure)
+        policy = arguments.policy(method, precision, seed)
+        return self._bench.importance(time, arguments.whole_number("cuts", cuts), text, policy).as_data()
 
     def sweep(
         self,

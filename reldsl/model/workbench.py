@@ -155,13 +155,18 @@ class Workbench:
         notify(warning for each in found for warning in (*each.warnings, *_left_out(each.left_out)))
         return found
 
-    def importance(self, at: str | None, cuts: int) -> Importance:
+    def importance(
+        self, at: str | None, cuts: int, text: str | None = None, policy: Policy = USUAL_POLICY
+    ) -> Importance:
         from reldsl.analysis.importance.ranking import importance
 
         if cuts > limits.LISTED_CUTS:
             raise UsageError(f"cut sets are listed up to the limit of {limits.LISTED_CUTS:,}")
         self.time("`--at`", at)
-        found = importance(self.solver(), at and self._time_texts([at])[0], cuts)
+        if at and text:
+            raise UsageError("`--at` does not go with a measure", hint="give the time in it, as in `-m 'at(x, 100)'`")
+        measure = self.graph.measure(text) if text else None
+        found = importance(self.solver(policy), at and self._time_texts([at])[0], cuts, measure)
         notify(found.warnings)
         return found
 

@@ -35,7 +35,7 @@ COUNTED_FROM = 200  # possible states, from which like parts are looked for
 TRIAL_STATES = 20_000  # a model that may be too large is first tried up to this many
 FIRST_THRESHOLD = 1e-5
 _ROUGH_STATES = 30_000  # that are worth listing for a value that cannot reach the tolerance
-_GROWTH = 40  # the most by which a round is meant to multiply the states
+_GROWTH, _CAREFUL_GROWTH = 40, 6  # the most by which a round is meant to multiply the states
 
 
 class OrderMatters(Inapplicable):
@@ -125,7 +125,10 @@ class Listing:
             room = min(_GROWTH, 0.7 * self._budget / size)
             if self._is_out_of_reach(size, shortfall):
                 room = min(room, _ROUGH_STATES / size)
-            step = min(math.log(min(shortfall, 1e30) * 30) / max(1 - slope, 0.3), math.log(room) / slope)
+            margin = 30.0
+            if self._owner.policy.may_simulate and size > _ROUGH_STATES / 3:  # a round that overshoots takes seconds
+                room, margin = min(room, _CAREFUL_GROWTH), 2.0
+            step = min(math.log(min(shortfall, 1e30) * margin) / max(1 - slope, 0.3), math.log(room) / slope)
             step = min(step, math.log(threshold / self._too_deep) / 2 if self._too_deep else 60)
             if step < 0.7 or threshold < 1e-250:
                 suspicion = self.chain.suspicion

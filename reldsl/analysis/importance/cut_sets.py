@@ -6,7 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from reldsl.language.expressions.expr import STATE, Expr, make, walk
 from reldsl.solvers.decisions.cuts import Ranked, minimal_sets
 from reldsl.solvers.decisions.diagram import Changes
 
+if TYPE_CHECKING:
+    from reldsl.analysis.simulation.intervals import ConfidenceInterval
+
 _MOST_CELLS = 1_000_000  # combinations of the variables of one part
 _MOST_CHECKED = 50_000  # nodes of a diagram that is checked for being monotone
 _SPARE = 3  # where parts depend on each other, this many times the sets are tried
@@ -31,6 +35,7 @@ class CutSets:
     sets: list[tuple[float, tuple[str, ...]]]  # with the probability that all are down; the likeliest first
     warnings: list[Diagnostic]
     is_sure: bool = True  # that no other set is likelier
+    intervals: Mapping[tuple[str, ...], ConfidenceInterval] = field(default_factory=dict)  # of the simulated ones
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ def cut_sets(subject: Subject, shares: Mapping[str, float], most: int) -> CutSet
 
     tied = _tied_parts(subject, {owner(leaf) for leaf in _leaves(down)})
     is_in_step = not subject.moments and (graph.calendar_lines or any(c.is_fixed for c in graph.clocks))
-    is_independent = not tied and not is_in_step
+    is_independent = not tied and not is_in_step and subject.exact is not None
 
     def weights(name: str) -> list[float]:
         """Parts that depend on each other may fail together, and a pair of them be about as likely as one."""
@@ -71,10 +76,10 @@ def cut_sets(subject: Subject, shares: Mapping[str, float], most: int) -> CutSet
     root = _root_switch(subject, signals, weights, most if is_independent else _SPARE * most)
     if root.table[root.off, 0]:
         raise Declined("the system is down when all its parts are up")
-    ranked = _ranked(subject, root, is_independent)
+    ranked, intervals = _ranked(subject, root, is_independent)
     message = "a failure can bring this system up again, so a cut set makes it down only while the other parts are up"
     warnings = [] if root.is_monotone else [warning(message)]
-    return CutSets(root.count, ranked[:most], warnings, is_independent or len(ranked) == root.count)
+    return CutSets(root.count, ranked[:most], warnings, is_independent or len(ranked) == root.count, intervals)
 
 
 def _leaves(expression: Expr) -> list[Expr]:
@@ -112,16 +117,22 @@ def _root_switch(
     return switches[signals[-1]]
 
 
-def _ranked(subject: Subject, root: _Switch, is_independent: bool) -> list[tuple[float, tuple[str, ...]]]:
+def _ranked(
+    subject: Subject, root: _Switch, is_independent: bool
+) -> tuple[list[tuple[float, tuple[str, ...]]], dict[tuple[str, ...], ConfidenceInterval]]:
     position = {name: k for k, name in enumerate(subject.parts)}
     tried = {
         tuple(sorted(map(str, names), key=position.__getitem__)): share for own in root.sets for share, names in own
     }
+    intervals = {}
     if not is_independent:
         all_down = [make("and", *map(subject.parts.__getitem__, names)) for names in tried]
-        tried = dict(zip(tried, subject.probabilities(all_down)))
+        found = dict(zip(tried, subject.probabilities(all_down)))
+        tried = {names: value for names, (value, _) in found.items()}
+        intervals = {names: interval for names, (_, interval) in found.items() if interval}
     ranked = [(share, names) for names, share in tried.items()]
-    return sorted(ranked, key=lambda pair: (-float(f"{pair[0]:.9g}"), [position[name] for name in pair[1]]))
+    ranked.sort(key=lambda pair: (-float(f"{pair[0]:.9g}"), [position[name] for name in pair[1]]))
+    return ranked, intervals
 
 
 def _part_table(subject: Subject, leaf: Leaf, is_down: Expr) -> np.ndarray:

@@ -1,19 +1,24 @@
-"""What is ranked: the parts of a model, against its being down in the long run or at one time."""
+"""What is ranked: the parts of a model, against a loss in the long run, at one time or over a stretch of time."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from reldsl.analysis.importance.together import on_known_states
 from reldsl.analysis.measures import Result, Solver
-from reldsl.analysis.questions import timed_question
+from reldsl.analysis.questions import innermost_calls, timed_question
 from reldsl.analysis.summary import built_in
-from reldsl.errors import Declined, LimitError, RelError
-from reldsl.language.expressions.expr import Expr, make, node, walk
-from reldsl.language.graph import Role
+from reldsl.errors import Declined, LimitError, RelError, warning
+from reldsl.language.expressions.calculus import derivative
+from reldsl.language.expressions.expr import FLOW, ONE, ZERO, Expr, make, node, replaced, walk
+from reldsl.language.graph import Measure, Role
 from reldsl.solvers.moments import Moments
+
+if TYPE_CHECKING:
+    from reldsl.analysis.simulation.intervals import ConfidenceInterval
 
 
 @dataclass(frozen=True)
@@ -26,21 +31,36 @@ class Conditional:
 
 
 class Subject:
-    def __init__(self, solver: Solver, time: str | None) -> None:
+    """Without a `measure`, the loss is being down."""
+
+    def __init__(self, solver: Solver, time: str | None, measure: Measure | None = None) -> None:
         graph = solver.graph
-        if graph.up is None:
+        if graph.up is None and measure is None:
             raise RelError("this model has no down states to rank its parts by", hint="add `up when` or `down when`")
         self.solver, self.modular = solver, solver.by_modules()
         self.dependencies = self.modular.modules.dependencies
-        self.down = make("not", graph.up)
+        self.measure = measure or built_in(graph, "unavailability" if time is None else f"unavailability({time})")
+        self.span, self._call = self.measure.span, _loss_call(self.measure, solver)
+        self.down = self._call.args[0]
         self.parts = graph.part_classes() | self._switches()  # the condition that each is down
         if not self.parts:
             hint = "write it with `part` lines, or rank its parameters with `reldsl sensitivity`"
             raise RelError("this model has no parts to rank", hint=hint)
-        [self.result] = solver.solve([built_in(graph, "unavailability" if time is None else f"unavailability({time})")])
-        self.span = self.result.measure.span
-        moment = timed_question(solver.binding.exact(self.result.measure.expression), self.span).time
-        self.moments = None if moment is None else Moments.exactly([moment])
+        question = timed_question(solver.binding.exact(self._call), self.span)
+        self._length = question.length if self._call.op == "total" else ONE
+        self.moments = None if question.time is None else Moments.exactly([question.time])
+        self.is_unavailability = bool(graph.up and self.measure.expression is self._call and self._call.op != "total")
+        self.is_unavailability &= self.down is make("not", graph.up or ZERO)
+
+        [found] = solver.solve_exactly([self.measure])
+        if isinstance(found, Result) and solver.policy.may_simulate and _is_cut_short(found, solver):
+            found = warning("the model has too many states to rank its parts exactly")
+        self.exact, self.reason = (found, None) if isinstance(found, Result) else (None, found)
+
+    @property
+    def result(self) -> Result:
+        assert self.exact
+        return self.exact
 
     def _switches(self) -> dict[str, Expr]:
         """A `bool` variable outside the parts that `down` reads counts as a part, which is down when it has flipped."""
@@ -51,18 +71,52 @@ class Subject:
                 found[variable.name] = make("not", part) if self.solver.binding.number(variable.first) else part
         return found
 
+    def mean(self, value: Expr) -> Expr:
+        """Over the time of the measure."""
+        return ZERO if value is ZERO else make("div", node(self._call.op, (value, *self._call.args[1:])), self._length)
+
+    def solve(self, expressions: Sequence[Expr], simulates: bool = False) -> list[Result]:
+        """The measure, and then these. Simulated ones all ride on the histories that the measure needs."""
+        asked = [self.measure, *(replace(self.measure, expression=each, warnings=()) for each in expressions)]
+        if self.exact and not simulates:
+            return self.solver.solve(asked)
+        found = self.solver.simulate(asked, passengers=len(expressions))
+        return [self.exact or replace(found[0], reason=self.reason), *found[1:]]
+
     def probability(self, condition: Expr) -> Result:
-        call = self.result.measure.expression
-        asked = replace(self.result.measure, expression=node(call.op, (condition, *call.args[1:])))
-        return self.solver.solve([asked])[0]
+        return self.solver.solve([replace(self.measure, expression=self.mean(condition))])[0]
 
-    def probabilities(self, conditions: Sequence[Expr]) -> list[float]:
-        """Of each condition, asked together so that one distribution can serve them all."""
-        return [self._on_known_states(condition) or self.probability(condition).value for condition in conditions]
+    def probabilities(self, conditions: Sequence[Expr]) -> list[tuple[float, ConfidenceInterval | None]]:
+        """Of each condition, asked together so that one distribution or one set of histories can serve them all."""
+        if not self.exact and conditions:
+            return [(each.value, each.interval) for each in self.solve(list(map(self.mean, conditions)))[1:]]
+        return [self._on_known_states(condition) or self._alone(condition) for condition in conditions]
 
-    def _on_known_states(self, condition: Expr) -> float | None:
+    def _alone(self, condition: Expr) -> tuple[float, ConfidenceInterval | None]:
+        found = self.probability(condition)
+        return found.value, found.interval
+
+    def _on_known_states(self, condition: Expr) -> tuple[float, None] | None:
         if self.solver.is_small:
             return None
         with suppress(Declined, LimitError):
-            return on_known_states(self.modular.modules, self.dependencies.specialised(condition), self.moments)
+            if found := on_known_states(self.modular.modules, self.dependencies.specialised(condition), self.moments):
+                return found, None
         return None
+
+
+def _loss_call(measure: Measure, solver: Solver) -> Expr:
+    """The one primitive of which the measure is a multiple."""
+    expression = measure.expression
+    match innermost_calls(expression):
+        case [call] if call.op in ("steady", "at", "total") and not call.args[0].uses & FLOW:
+            exact = solver.binding.exact
+            if exact(derivative(expression, call)).is_const and exact(replaced(expression, {call: ZERO})) is ZERO:
+                return call
+    hint = "name `steady(x)`, `at(x, t)` or `total(x, t)` of a loss x of the state, as in `-m 'steady(1 - output)'`"
+    raise RelError(f"`{measure.text}` is no loss that parts can share", measure.span, hint)
+
+
+def _is_cut_short(result: Result, solver: Solver) -> bool:
+    """Whether the method missed the tolerance on a large model, as it would again for each part."""
+    return len(result.warnings) > len(result.measure.warnings) and not solver.is_small

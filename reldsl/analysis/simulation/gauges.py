@@ -179,7 +179,8 @@ class Gauges:
     def _gauge(self, meters: list[Meter], begin: float | None, end: float, bounds: Bounds, scale: float = 1.0) -> Expr:
         for meter in meters:
             self.metering.marks.setdefault(meter, set()).update([end, begin] if begin else [end])
-        scaled = Bounds(bounds.low * scale, bounds.high * scale, bounds.jump * scale)
+        is_sure = self._dynamics.is_clockwork and not any(meter.longest_shift for meter in meters)
+        scaled = Bounds(bounds.low * scale, bounds.high * scale, 0.0 if is_sure else bounds.jump * scale)
         gauge = Gauge(tuple(Stretch(meter, begin, end) for meter in meters), scale, scaled)
         return free(str(self.positions.setdefault(gauge, len(self.positions))))
 

@@ -24,6 +24,7 @@ class Horizons:
     tail: float  # from which the hazard of a rare goal stays as it is
     longest: float  # that can be afforded
     is_cut_short: bool  # something is slower than that
+    memory: float  # the longest time over which the past may matter
     always_returns: bool  # each part is sure to come back to its first state
 
 
@@ -39,7 +40,7 @@ def horizons_of(dynamics: Dynamics, seed: int) -> Horizons:
     memory, always_returns = _memory(dynamics)
     needed = min(_MEMORIES * memory, longest)
     tail = max(busy * _TAIL_EVENTS / _PILOT_EVENTS, needed)
-    return Horizons(max(busy, needed), tail, longest, _MEMORIES * memory > 2 * longest, always_returns)
+    return Horizons(max(busy, needed), tail, longest, _MEMORIES * memory > 2 * longest, memory, always_returns)
 
 
 def _memory(dynamics: Dynamics) -> tuple[float, bool]:

@@ -128,12 +128,16 @@ class Trials:
         )
         return any(each.low > 0 or each.high < 0 for each in found)
 
+    def _is_too_short(self) -> bool:
+        horizons, given = self._horizons, self._settings.horizon
+        return given < horizons.memory if given else horizons.is_cut_short
+
     def doubts(self, sampling: Sampling) -> list[Diagnostic]:
         """Of the long run."""
         hint = "give `reldsl simulate` a longer `--horizon`"
         if self._drifts(sampling, _STILL_DRIFTING):
             return [warning("a long-run average was still drifting, so it may be biased", hint=hint)]
-        if sampling.gauges.drifts and not self._settings.horizon and self._horizons.is_cut_short:
+        if sampling.gauges.drifts and self._is_too_short():
             return [warning("a step of the model is too slow for these runs, so the long run may differ", hint=hint)]
         return []
 

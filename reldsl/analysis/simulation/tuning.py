@@ -14,7 +14,9 @@ from reldsl.analysis.simulation.running import NO_BOOSTS, Runs, require_done, ru
 _PILOT_WORK = 20_000  # of the plain histories, in a round
 _FORCED_SHARE = 0.2  # histories for each unit of a plain one's work
 _MOST_TRIALS = 4.0  # likewise
-_SHARES = np.where(np.arange(tables.BOOSTS) < tables.EVEN, 1, 1 / 4)  # of those two, for each boost
+_UNWEIGHTED_SHARE, _UNWEIGHTED_SHARES = 0.25, 2.0  # of those two: for one boost that ignores weights, and for all such
+_IS_WEIGHTED = np.arange(tables.BOOSTS) < tables.EVEN
+_HEIGHTS = np.arange(tables.BOOSTS) % tables.HEIGHTS
 _PILOT_SEED = 2**40  # added, so that the boosts do not depend on the runs that they are used in
 
 
@@ -27,13 +29,14 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
     work, timers = run(pilot).work / pilot.count, len(plan.machine.forcible)
     pilot = replace(pilot, count=int(np.clip(_PILOT_WORK / work, 2, 5_000)))
     boosts, is_hopeless = np.zeros(tables.BOOSTS), np.zeros(tables.BOOSTS, dtype=bool)
-    allowed = _SHARES * work
-    for _ in range(2 * tables.DISTANCES if timers else 0):
+    for _ in range(tables.BOOSTS if timers else 0):
         pilot = replace(pilot, first=pilot.first + pilot.count, boosts=tuple(boosts.tolist()))
         found = run(pilot)
         require_done(dynamics, found.ending)
         time, forced, trials = (found.tallies[name] / pilot.count for name in ("time", "forced", "trials"))
-        is_new = (boosts == 0) & (time > 0) & ~is_hopeless
+        is_new = _next_ones((boosts == 0) & (time > 0) & ~is_hopeless)
+        share = min(_UNWEIGHTED_SHARE, _UNWEIGHTED_SHARES / max(1, np.count_nonzero(boosts[~_IS_WEIGHTED])))
+        allowed = work * np.where(_IS_WEIGHTED, 1, share)
         is_hopeless |= (boosts > 0) & (time > 0) & (forced == 0)
         with np.errstate(all="ignore"):
             gains = np.fmin(_FORCED_SHARE * allowed / forced, _MOST_TRIALS * allowed / trials).clip(1e-3, 3)
@@ -44,3 +47,10 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
     with np.errstate(divide="ignore"):
         rounded = 2 ** np.round(np.log2(boosts))  # so that models that differ a little are forced alike
     return tuple(np.nan_to_num(rounded, posinf=0).tolist()) if timers else NO_BOOSTS
+
+
+def _next_ones(is_untried: np.ndarray) -> np.ndarray:
+    """A boost that ignores weights multiplies the copies that reach it, so it waits for all that make those."""
+    if (is_untried & _IS_WEIGHTED).any():
+        return is_untried & _IS_WEIGHTED
+    return is_untried & (_HEIGHTS[is_untried].min(initial=tables.HEIGHTS) == _HEIGHTS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import matplotlib
@@ -10,12 +11,22 @@ from matplotlib.figure import Figure
 
 from reldsl.errors import RelError
 from reldsl.render.plots.style import COLOURS, STYLE
+from reldsl.render.tables.importance import headline
 from reldsl.render.tables.table import number
 
 if TYPE_CHECKING:
-    from reldsl.analysis.importance.ranking import Importance
+    from reldsl.analysis.importance.ranking import Importance, Rank
 
 _MOST_BARS = 20
+
+
+def _whiskers(ranks: Sequence[Rank], column: str, scale: float) -> list[list[float]] | None:
+    """How far the intervals reach to the left and to the right, if there are any."""
+    found = [rank.intervals.get(column) for rank in ranks]
+    sides = [
+        [scale * abs(getattr(each, end) - each.estimate) if each else 0 for each in found] for end in ("low", "high")
+    ]
+    return sides if any(found) else None
 
 
 @matplotlib.rc_context(STYLE)
@@ -26,17 +37,25 @@ def importance_figure(found: Importance) -> Figure:
         raise RelError(f"no part has an effect on `{found.measure}` to plot")
     figure = Figure(figsize=(6.6, 1.35 + 0.26 * len(shown)), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
-    rows, shares = range(len(shown)), [100 * rank.criticality for rank in shown]
-    bars = left.barh(rows, shares, 0.62, color=COLOURS[0])
-    left.bar_label(bars, [f"{share:.3g}".replace("-", "−") for share in shares], padding=3, fontsize=8.5)
+    column, label = ("criticality", "criticality (%)") if found.losses is None else ("share", "share of the loss (%)")
+    rows, shares = range(len(shown)), [100 * getattr(rank, column) for rank in shown]
+    bars = left.barh(rows, shares, 0.62, color=COLOURS[0], xerr=_whiskers(shown, column, 100), error_kw={"lw": 0.8})
+    left.bar_label(
+        bars,
+        [f"{share:.{2 if found.is_simulated else 3}g}".replace("-", "−") for share in shares],
+        padding=3,
+        fontsize=8.5,
+    )
     left.set_yticks(rows, [rank.part for rank in shown], parse_math=False)
-    left.set(xlabel="criticality (%)", ylim=(len(shown) - 0.4, -0.6))
+    left.set(xlabel=label, ylim=(len(shown) - 0.4, -0.6))
     left.margins(x=0.2)
     left.grid(False, axis="y")
 
     sizes = [rank.birnbaum for rank in shown]
     is_wide = min(sizes) > 0 and max(sizes) > 20 * min(sizes)
     right.plot(sizes, rows, "o", color=COLOURS[1], markersize=5, clip_on=False)
+    if whiskers := _whiskers(shown, "birnbaum", 1):
+        right.errorbar(sizes, rows, xerr=whiskers, fmt="none", color=COLOURS[1], lw=0.8)
     right.set(xlabel="Birnbaum importance", xscale="log" if is_wide else "linear")
     if not is_wide:
         right.set_xlim(min(0, 1.1 * min(sizes)), max(0, 1.1 * max(sizes)))
@@ -44,5 +63,6 @@ def importance_figure(found: Importance) -> Figure:
     for axes in (left, right):
         axes.tick_params(axis="y", length=0)
     more = f"; the {len(shown)} most critical" if len(shown) < len(ranks) else ""
-    figure.suptitle(f"{found.measure} = {number(found.value, 6)}{more}", parse_math=False, fontsize=10.5)
+    title = f"{headline(found)}, simulated" if found.result.interval else f"{found.measure} = {number(found.value, 6)}"
+    figure.suptitle(title + more, parse_math=False, fontsize=10.5)
     return figure

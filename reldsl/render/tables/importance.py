@@ -2,21 +2,65 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import astuple
 from typing import TYPE_CHECKING
 
+from reldsl.analysis.importance.ranking import COLUMNS, Importance, Loss, Rank
 from reldsl.render.forms import Format
 from reldsl.render.tables.results import counted
-from reldsl.render.tables.table import Cell, Table, number, render, to_json
+from reldsl.render.tables.table import Cell, Table, holding_digits, number, render, to_json
 
 if TYPE_CHECKING:
-    from reldsl.analysis.importance.ranking import Importance, Rank
+    from reldsl.analysis.simulation.intervals import ConfidenceInterval
+
+
+def estimated(value: float, interval: ConfidenceInterval | None) -> Cell:
+    """A simulated value is followed by its interval."""
+    if interval is None or math.isnan(value):
+        return value
+    middle, low, high = map(number, holding_digits(value, interval.low, interval.high))
+    return f"{middle} [{low}, {high}]"
+
+
+def _columns(ranks: Sequence[Rank]) -> list[str]:
+    return [*COLUMNS, *["share"] * any(rank.share is not None for rank in ranks)]
 
 
 def rank_table(ranks: Sequence[Rank]) -> Table:
-    rows: list[list[Cell]] = [list(astuple(rank)) for rank in ranks]
-    return Table(["part", "unavailability", "birnbaum", "criticality", "raw", "rrw"], rows, digits=6)
+    columns = _columns(ranks)
+    rows = [
+        [rank.part, *(estimated(getattr(rank, name), rank.intervals.get(name)) for name in columns)] for rank in ranks
+    ]
+    return Table(["part", *columns], rows, digits=6)
+
+
+def _rank_data(ranks: Sequence[Rank]) -> Table:
+    """With columns of their own for the ends of the intervals."""
+    columns = _columns(ranks)
+    ends = [(name, end) for name in columns if any(name in rank.intervals for rank in ranks) for end in ("low", "high")]
+    rows: list[list[Cell]] = [
+        [rank.part, *(getattr(rank, name) for name in columns)]
+        + [getattr(rank.intervals.get(name), end, None) for name, end in ends]
+        for rank in ranks
+    ]
+    return Table(["part", *columns, *map(" ".join, ends)], rows, digits=6)
+
+
+def loss_table(losses: Sequence[Loss]) -> Table:
+    rows = [[loss.part, loss.state, estimated(loss.share, loss.interval)] for loss in losses]
+    return Table(["part", "state", "share"], rows, digits=6)
+
+
+def headline(found: Importance) -> str:
+    value = estimated(found.value, found.result.interval)
+    return f"{found.measure} = {value if isinstance(value, str) else number(found.value)}"
+
+
+def why_simulated(found: Importance) -> str:
+    reason = found.result.reason.message if found.result.reason else "a share reads all the parts at once"
+    since = f", since {reason}" if found.result.reason or not found.result.interval else ""
+    return f"Values with a 95% interval come from simulation{since}"
 
 
 def cut_tables(found: Importance) -> list[tuple[str, Table]]:
@@ -29,20 +73,19 @@ def cut_tables(found: Importance) -> list[tuple[str, Table]]:
         if 0 < len(found.cuts.sets) < found.cuts.count
         else ""
     )
-    return [
-        (
-            caption,
-            Table(["probability", "parts"], [[share, ", ".join(names)] for share, names in found.cuts.sets], digits=6),
-        )
-    ]
+    cuts = found.cuts
+    rows = [[estimated(share, cuts.intervals.get(names)), ", ".join(names)] for share, names in cuts.sets]
+    return [(caption, Table(["probability", "parts"], rows, digits=6))]
 
 
 def write_importance(found: Importance, form: Format) -> str:
     if form is Format.json:
         return to_json(found.as_data())
     if form is Format.csv:
-        return render(rank_table(found.parts), form)
-    blocks = [f"{found.measure} = {number(found.value)}\n", render(rank_table(found.merged()), form)]
+        return render(_rank_data(found.parts), form)
+    heading = [headline(found), *[why_simulated(found)] * found.is_simulated, ""]
+    blocks = ["\n".join(heading), render(rank_table(found.merged()), form)]
+    blocks += [render(loss_table(found.losses), form)] if found.losses else []
     for caption, table in cut_tables(found):
         blocks += [f"{caption}\n", *([render(table, form)] if table.rows else [])]
     return "\n".join(blocks)

@@ -105,7 +105,8 @@ def next_forced(until: float, machine: Machine, state: State, ledger: Ledger) ->
         tally = ledger.tallies[boost]
         tally.trials += 0.25
         timer = machine.forcible[int(draws.share(draws.scrambled(bits)) * count)]
-        if (bound := forced_below(timer, machine, state, ledger)) > 0:
+        bound = forced_below(timer, machine, state, ledger)
+        if bound > 0:
             run.now = time
             rule, chance = _any_branch(timer, draws.scrambled(bits + draws.STRIDE), machine, state)
             after = _remoteness_after(rule, machine, state, ledger) if chance > 0 else bound

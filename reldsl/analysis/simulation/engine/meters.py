@@ -14,7 +14,7 @@ EARNED, RATE = range(2)  # the two readings at a mark
 @helper
 def _weight(meter: int, machine: Machine, state: State) -> float:
     run = state.run[0]
-    return run.credit if machine.meters[meter].is_guided else 1.0 * (run.home == NONE)
+    return run.credit if machine.meters[meter].is_guided else 1.0 * (run.depth == 0)
 
 
 @helper

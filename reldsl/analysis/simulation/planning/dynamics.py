@@ -89,6 +89,11 @@ class Dynamics:
         ]
 
     @cached_property
+    def is_clockwork(self) -> bool:
+        """Whether nothing is left to chance."""
+        return all(timer.kind >= tables.FIXED and not timer.has_branches for timer in self.timers)
+
+    @cached_property
     def _separated(self) -> Separator:
         return Separator(self.binding)
 

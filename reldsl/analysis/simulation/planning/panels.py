@@ -34,6 +34,8 @@ def panels_of(courses: Courses, horizons: Sequence[float], has_ties: bool) -> Pa
     edges, series = np.append(begins, cuts[-1]), values @ _TO_SERIES
     bounds = np.abs(series).sum(axis=2) * np.where((values < 0).any(axis=2), -1, 1)
     integrals = chebyshev.chebint(series, lbnd=-1, axis=2) * np.diff(edges)[:, None, None] / 2
+    is_past = begins >= max(horizons)  # a table may end with the horizon
+    integrals[is_past] = np.nan_to_num(integrals[is_past])
     if cuts[-1] >= _LATEST:
         edges, bounds = np.append(edges, np.inf), np.pad(bounds, ((0, 1), (0, 0)))
         series, integrals = (np.pad(each, ((0, 1), (0, 0), (0, 0))) for each in (series, integrals))

@@ -296,8 +296,11 @@ class Resolver(Context, ABC):
             return [(ONE, found)]
         if not isinstance(found, Array):
             raise RelError(f"`{name.text}` takes no index", node.span, f"write `{name.text}` alone")
-        indices = [self.quantity(part, scope, units.PURE, "an index", FLOW | MEASURE | TIME) for part in index_nodes]
-        fixed = [None if i.uses & STATE else self._whole(i, part, "an index") for i, part in zip(indices, index_nodes)]
+        indices = [self.quantity(part, scope, units.PURE, "an index", FLOW | MEASURE) for part in index_nodes]
+        fixed = [
+            None if i.uses & (STATE | TIME) else self._whole(i, part, "an index")
+            for i, part in zip(indices, index_nodes)
+        ]
         if None not in fixed and (item := found.items.get(tuple(fixed))):  # type: ignore[arg-type]
             return [(ONE, item)]
         choices = [

@@ -15,6 +15,12 @@ WEARING = (
 CREWED = "crew c = 1\npart u[1..3] : basic(0.001, fixed(1), c)\nup when any(u)"
 COUNTED = "var n : 0..3 = 0\nn < 3 -> n += 1 : (3 - n)*0.001\nn > 0 -> n -= 1 after fixed(1)\nup when n < 3"
 SPARE = "part a : basic(1e-3, 1)\npart b : spare(a.down, 1e-4, 1, start = 0.9999)\nup when a or b"
+BESIDE = "part a : basic(1e-10, 0.1)\npart p[1..3] : basic(1e-4, 0.1)\nup when a and any(p)"
+SHORTCUT = (
+    "up a, b, c\ndown d\na -> b : 3e-4\na -> d : 3e-10\nb -> c : 2e-4\nc -> d : 1e-4\n"
+    "b -> a : 0.2\nc -> b : 0.2\nd -> a : 0.05"
+)
+STANDBY = "part s : standby(3, fail = 1e-4, repair = 0.1)\nup when s"
 CASES = {
     "ordinary": (SPARE, "total(a.down, 5000)", SPARE),
     "long run": (SPARE, "steady(a.down)", SPARE),
@@ -22,6 +28,9 @@ CASES = {
     "rare in time": (CREWED, "unreliability(2000)", COUNTED),
     "rare for ever": (CREWED, "mttf", COUNTED),
     "rare branch": (SPARE, "failures(3000)", SPARE),
+    "a long way beside a short one": (BESIDE, "unreliability(1000)", BESIDE),
+    "a long way that first leads further off": (SHORTCUT, "unavailability", SHORTCUT),
+    "steps that the goal does not show": (STANDBY, "mttf", STANDBY),
 }
 
 

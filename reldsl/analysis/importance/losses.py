@@ -1,0 +1,76 @@
+"""Splits a loss among the parts that are down, and by what each is doing, as expressions of the state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from reldsl.compiler.binding import Binding
+from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, replaced, var, walk
+from reldsl.language.graph import Role
+
+OTHER = "other"  # in place of a part
+
+
+@dataclass(frozen=True)
+class Piece:
+    part: str
+    state: str
+    loss: Expr
+
+
+def pieces_of(loss: Expr, parts: Mapping[str, Expr], binding: Binding) -> list[Piece]:
+    """They add up to the loss in every state. `parts` has the condition that each is down."""
+    loss, parts = binding.bind(loss), {name: binding.bind(is_down) for name, is_down in parts.items()}
+    mended = {name: _with_part_up(loss, name, is_down, binding) for name, is_down in parts.items()}
+    read = {name: parts[name] for name, own in mended.items() if own is not loss}
+    falls = {name: make("if", read[name], make("max", ZERO, minus(loss, mended[name])), ZERO) for name in read}
+    all_falls, down_count = make("add", *falls.values()), make("add", *read.values())
+    has_fall, has_down = make(">", all_falls, ZERO), make(">", down_count, ZERO)
+    by_fall = make("if", has_fall, make("div", loss, all_falls), ZERO)
+    equal_share = make("if", make("and", make("not", has_fall), has_down), make("div", loss, down_count), ZERO)
+    pieces = []
+    for name, is_down in read.items():
+        own = make("add", make("mul", falls[name], by_fall), equal_share)
+        pieces += [Piece(name, state, make("if", when, own, ZERO)) for state, when in _doings(name, is_down, binding)]
+    return [*pieces, Piece(OTHER, "", make("if", has_down, ZERO, loss))]
+
+
+def _with_part_up(loss: Expr, name: str, is_down: Expr, binding: Binding) -> Expr:
+    """Where the loss reads the part's variables themselves, they take the first values with which it is up."""
+    variables = binding.graph.variables
+    own = [leaf for leaf in walk(is_down) if leaf.op == "var" and name in _owners(leaf, binding)]
+    first = {leaf: const(binding.origin[1 + leaf.slot]) for leaf in own}
+    others = (
+        first | {leaf: const(value)}
+        for leaf in own
+        for value in variables[leaf.slot].labels or (int(binding.number(variables[leaf.slot].high)), 0)
+    )
+    is_up = (values for each in ([first], others) for values in each if replaced(is_down, values) is ZERO)
+    return replaced(loss, {is_down: ZERO, make("not", is_down): ONE, **next(is_up, first)})
+
+
+def _owners(leaf: Expr, binding: Binding) -> list[str]:
+    """The part of a variable and the parts around that, or else the variable itself."""
+    variable = binding.graph.variables[leaf.slot]
+    path = (variable.part or variable.name).split(".")
+    return [".".join(path[:end]) for end in range(1, len(path) + 1)]
+
+
+def _doings(name: str, is_down: Expr, binding: Binding) -> Iterator[tuple[str, Expr]]:
+    """What a part that is down may be doing. Just one of the conditions holds at a time."""
+    graph = binding.graph
+    for crew in graph.crews:
+        for request in (each for each in crew.requests if graph.variables[each.place].part == name):
+            asks = make("or", *(condition for condition, _ in request.lines))
+            waits = make("and", asks, make("!=", var(request.place), ONE))
+            yield f"waiting for {crew.name}", make("and", is_down, waits)
+            is_down = make("and", is_down, make("not", waits))
+    leaves = (leaf for leaf in walk(is_down) if leaf.op == "var" and graph.variables[leaf.slot].part == name)
+    state = next((leaf for leaf in leaves if graph.variables[leaf.slot].role is Role.STATE), None)
+    if state is None:
+        yield "down", is_down
+        return
+    for value, label in graph.variables[state.slot].labels.items():
+        if (rest := replaced(is_down, {state: const(value)})) is not ZERO:
+            yield label, make("and", make("==", state, const(value)), rest)
