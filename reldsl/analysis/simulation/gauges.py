@@ -159,6 +159,7 @@ class Gauges:
         hazards = [make("div", earned(stopping, *window), earned(going, *window)) for window in (late, early)]
         self.drifts[question] = minus(*hazards)
         later = make("div", earned(meters, *late), earned(stopping, *late))
+        later = make("if", make("!=", earned(meters, *late), ZERO), later, ZERO)
         return make("add", earned(meters, 0.0, end), make("mul", self._gauge(going, None, end, _PROBABILITY), later))
 
     def _meters(self, question: Question, span: Span, is_guided: bool, shift: float) -> tuple[list[Meter], Expr]:

@@ -22,6 +22,7 @@ _TRIAL_WORK = 1_000_000
 _DEAR = 5_000_000  # from which a measure is worth a better approach
 _LONG_RUN = 100_000  # events, after which a history that has not met its goal may never meet it
 
+_RARE = 0.06  # the relative width after the trial work, from which forcing gains more than it costs
 _FEWEST_RUNS, _TRIAL_RUNS = 32, 256
 _DRIFTING, _STILL_DRIFTING = 0.9999, 0.999999  # confidences
 
@@ -51,7 +52,7 @@ class Trials:
     def _begun(self) -> Sampling:
         sampling = Sampling.tuned(self._dynamics, self._inquiry, self.approach, self._settings.seed)
         if self._open_ended and not self._has_sought_traps:
-            most = _LONG_RUN + 1_000 * len(self._dynamics.timers)
+            most = (_LONG_RUN + 1_000 * len(self._dynamics.timers)) * (30 if sampling.is_forced else 1)
             is_followed = sampling.gauges.waits or not self._open_ended <= self.approach.by_tail
             sampling.most_events = min(most, limits.EVENTS_IN_A_RUN - 1) if is_followed else sampling.most_events
         everything = [*sampling.gauges.of_measures, *sampling.gauges.waits.values()]
@@ -78,9 +79,13 @@ class Trials:
         def is_dear(found: ConfidenceInterval, of_shortfall: bool = False) -> bool:
             return self.runs_needed(sampling, found, of_shortfall) * sampling.work_a_run > _DEAR
 
+        def is_rare(question: Question) -> bool:
+            found = sampling.interval(gauges.estimands[question], confidence)
+            width = min(found.relative_width(of_shortfall=True), 1e9)
+            return is_dear(found, True) and width**2 * sampling.work > _RARE**2 * _TRIAL_WORK
+
         def rare(questions: set[Question]) -> set[Question]:
-            ending = questions - self._open_ended
-            found = {each for each in ending if is_dear(sampling.interval(gauges.estimands[each], confidence), True)}
+            found = set(filter(is_rare, questions - self._open_ended))
             return {each for each in found | (questions & approach.by_tail) if gauges.goal_of(each)}
 
         flags = (is_dear(sampling.interval(estimand, confidence)) for estimand in gauges.of_measures)
