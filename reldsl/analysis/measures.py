@@ -129,7 +129,8 @@ class Solver:
             error = max(found.high - found.estimate, found.estimate - found.low) if math.isfinite(found.estimate) else 0
             warnings = (*measure.warnings, *(() if results else outcome.warnings))
             if why and why.severity == "warning":
-                warnings += (replace(why, message=f"{why.message}; the simulation may miss rare states, and be far off"),)
+                doubt = f"{why.message}; the simulation may miss rare states, and be far off"
+                warnings += (replace(why, message=doubt),)
             result = Result(measure, found.estimate, error, method, seconds, "", warnings, Exactness.SIMULATED)
             results.append(replace(result, interval=found, reason=why))
         return results

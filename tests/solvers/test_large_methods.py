@@ -120,6 +120,7 @@ def test_a_well_behind_a_barrier_that_underflows_is_not_lost(half, pull):
 
 def test_wells_in_a_sweep():
     with pytest.warns(reldsl.RelWarning, match="floating point"):
-        found = reldsl.loads(WELLS.format(60, 2)).sweep({"pull": [100, 1e6]}, ["unavailability"])["unavailability"]
+        swept = reldsl.loads(WELLS.format(60, 2)).sweep({"pull": [100, 1e6]}, ["unavailability"], method="exact")
+    found = swept["unavailability"]
     assert found[0] == near(0.5)
     assert np.isnan(found[1])
