@@ -11,14 +11,16 @@ from reldsl.analysis.overview import overview
 from reldsl.analysis.studies.asides import hurried, solve_asides
 from reldsl.analysis.studies.curves import CurvePlan, curve_plans
 from reldsl.analysis.studies.years import Year, YearPlan, production_of, year_plans
-from reldsl.analysis.summary import summarise
+from reldsl.analysis.summary import built_in, main_measures, summarise
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError
+from reldsl.language.graph import Measure
 from reldsl.solvers.accuracy import Exactness
 
 Found = TypeVar("Found")
 
 _MOST_ANALYSED = 20_000  # states, for exact curves and sensitivities
+_MOST_MODULES = 300  # for exact curves
 _MOST_CUTS = 10
 
 
@@ -63,6 +65,11 @@ class Findings:
     def has_many_states(self) -> bool:
         return bool(self.overview.space and self.overview.space.size > _MOST_ANALYSED)
 
+    @property
+    def _is_dear_in_time(self) -> bool:
+        """Whether exact curves would take longer than simulated ones."""
+        return self.has_many_states or self.overview.modules > _MOST_MODULES
+
     def require_modest_size(self, command: str) -> None:
         if self.has_many_states or any(result.exactness is not Exactness.EXACT for result in self.known):
             raise RelError(f"on so large a model this takes long; `reldsl {command}` does it on request")
@@ -72,8 +79,8 @@ class Findings:
         known = self.results
         if not self.solver.policy.may_simulate:
             self.require_modest_size("sweep")
-        plans = curve_plans(self.solver, known, self._until, self.has_many_states)
-        is_quick = self.graph.is_markov and not self.has_many_states and not any(each.interval for each in known)
+        plans = curve_plans(self.solver, known, self._until, self._is_dear_in_time and self.solver.policy.may_simulate)
+        is_quick = self.graph.is_markov and not self._is_dear_in_time and not any(each.interval for each in known)
         years = year_plans(self.solver, self.production, self.is_repaired, is_quick)
         asides = [*(aside for year in years for aside in (year.mean, year.bad)), *(plan.points for plan in plans)]
         found = iter(solve_asides(self.solver, asides))
@@ -87,21 +94,46 @@ class Findings:
     def curves(self) -> list[tuple[CurvePlan, list[Result] | RelError]]:
         return self._in_time[1]
 
+    def measures_to_differentiate(self) -> list[Measure]:
+        """Of a large or simulated model only the first, since each takes as long as all else."""
+        is_quick = self.solver.lists_states and not self.has_many_states
+        is_quick &= all(result.exactness is Exactness.EXACT for result in self.results)
+        if not is_quick and self.production:
+            return [self.production.loss(None)]
+        if not is_quick and self.graph.up and self.is_repaired:
+            return [built_in(self.graph, "unavailability")]
+        return main_measures(self.solver, small=True)[: None if is_quick else 1]
+
+    @property
+    def ranks_nothing(self) -> bool:
+        """Whether the system is always or never down in the long run, or cannot be down."""
+        if self.production or (self.graph.up and self._until is not None):
+            return False
+        found = self.result("unavailability")
+        return bool(self.known or not self.graph.up) and not (found and (found.interval or 0 < found.value < 1))
+
     @cached_property
     def _ranking(self) -> Importance | RelError:
+        time = None if self._until is None else repr(self._until)
         try:
             if not self.solver.policy.may_simulate:
                 self.require_modest_size("importance")
-            return importance(hurried(self.solver), None if self._until is None else repr(self._until), _MOST_CUTS)
+            return importance(hurried(self.solver), time, _MOST_CUTS, self._loss(time))
         except RelError as error:
             return error
 
+    def _loss(self, time: str | None) -> Measure | None:
+        """What the parts share. None where that alone would take a simulation, since the criticality tells as much."""
+        if self.production and (self.solver.is_small or self.solver.policy.may_simulate):
+            return self.production.loss(self._until)
+        found = self.result("unavailability")
+        if self.graph.up and (self.solver.is_small or (found and found.exactness is not Exactness.EXACT)):
+            return built_in(self.graph, "unavailability" if time is None else f"unavailability({time})")
+        return None
+
     @property
     def ranking(self) -> Importance:
-        found = _or_raise(self._ranking)
-        if not 0 < found.value < 1:
-            raise RelError(f"{found.measure} is {found.value:g}; `--until` ranks the parts at that time")
-        return found
+        return _or_raise(self._ranking)
 
 
 def _year(plan: YearPlan, mean: list[Result] | RelError, bad: list[Result] | RelError) -> Year | RelError:

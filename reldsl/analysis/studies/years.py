@@ -14,6 +14,7 @@ from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.naming import in_state
 from reldsl.errors import RelError
 from reldsl.language import units
+from reldsl.language.expressions.arithmetic import as_decimal
 from reldsl.language.expressions.expr import FLOW, ONE, TIME, ZERO, Expr, const, free, make, minus, node
 from reldsl.language.graph import Measure
 
@@ -25,9 +26,11 @@ class Production:
     measure: Measure  # in the long run
     output: Expr  # a share of the full output
 
-    @property
-    def loss(self) -> Measure:
-        return replace(self.measure, text="lost production", expression=node("steady", (minus(ONE, self.output),)))
+    def loss(self, time: float | None) -> Measure:
+        """At that time, or else in the long run."""
+        lost = minus(ONE, self.output)
+        expression = node("steady", (lost,)) if time is None else node("at", (lost, const(as_decimal(time))))
+        return replace(self.measure, text="lost production", expression=expression)
 
 
 @dataclass(frozen=True)

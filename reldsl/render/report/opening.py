@@ -7,6 +7,9 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from reldsl.analysis.importance.ranking import Importance
 from reldsl.analysis.measures import Result
@@ -15,6 +18,10 @@ from reldsl.analysis.studies.years import Year
 from reldsl.language import units
 from reldsl.render.tables.table import Table, holding_digits, number
 
+if TYPE_CHECKING:
+    from reldsl.analysis.simulation.intervals import ConfidenceInterval
+
+_NAME = attrgetter("name")
 _MOST_OWN = 3  # measures, where the model has no others
 _MOST_CAUSES = 8
 _ORDINALS = {1: "first", 10: "tenth"}
@@ -33,6 +40,15 @@ class Cause:
     name: str
     share: float
     waiting: float  # the part of that share in which it waits for a crew
+    noise: float  # half the width of its interval; 0 if it is exact
+
+    @property
+    def text(self) -> str:
+        if not self.noise > 0:
+            return f"{100 * self.share:.3g}%"
+        decimals = int(self.noise < 0.01)
+        noise = max(100 * self.noise, 0.1)
+        return f"{100 * self.share:.{decimals}f}% ± {noise:.{decimals}f}"
 
 
 def worded(result: Result, unit: str | None, percent: bool = False, turned: bool = False) -> tuple[str, str]:
@@ -117,14 +133,26 @@ def year_table(years: Sequence[Year], unit: str | None) -> Table:
 
 
 def causes(found: Importance) -> list[Cause]:
-    """The elements of an array count together, and so do the least causes."""
-    shares: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for part, state, share in found.losses:
-        own = shares[re.sub(r"\[[^]]*\]", "", part)]
-        own[0] += share
-        own[1] += share * state.startswith("waiting for ")
-    listed = sorted((Cause(name, *own) for name, own in shares.items() if own[0] > 0), key=lambda each: -each.share)
+    """The elements of an array count together, and so do the least causes. Without shares, by the criticality."""
+    pieces = [
+        Cause(loss.part, loss.share, loss.share * loss.state.startswith("waiting for "), _noise(loss.interval))
+        for loss in found.losses or ()
+    ] or [Cause(rank.part, rank.criticality, 0, _noise(rank.intervals.get("criticality"))) for rank in found.parts]
+    groups: dict[str, list[Cause]] = defaultdict(list)
+    for piece in (piece for piece in pieces if piece.share > 0):
+        groups[re.sub(r"\[[^]]*\]", "", piece.name)].append(piece)
+    if len(groups) == 1:
+        groups = {name: [*own] for name, own in groupby(sorted(next(iter(groups.values())), key=_NAME), _NAME)}
+    listed = sorted((_together(name, own) for name, own in groups.items()), key=lambda each: -each.share)
     if len(rest := listed[_MOST_CAUSES:]) > 1:
-        together = Cause(f"{len(rest):,} others", sum(c.share for c in rest), sum(c.waiting for c in rest))
-        return [*listed[:_MOST_CAUSES], together]
+        return [*listed[:_MOST_CAUSES], _together(f"{len(rest):,} others", rest)]
     return listed
+
+
+def _noise(interval: ConfidenceInterval | None) -> float:
+    return (interval.high - interval.low) / 2 if interval else 0.0
+
+
+def _together(name: str, pieces: Sequence[Cause]) -> Cause:
+    """The noises add up, which errs on the wide side."""
+    return Cause(name, *(sum(getattr(each, key) for each in pieces) for key in ("share", "waiting", "noise")))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -12,9 +12,9 @@ from reldsl.analysis.studies.asides import hurried
 from reldsl.analysis.studies.findings import Findings
 from reldsl.analysis.studies.sensitivity import sensitivities
 from reldsl.analysis.studies.years import Year
-from reldsl.analysis.summary import built_in, main_measures, varying_measures
+from reldsl.analysis.summary import built_in, varying_measures
 from reldsl.analysis.symbolic.formulas import Options, closed_form
-from reldsl.errors import LimitError, RelError
+from reldsl.errors import Diagnostic, LimitError, RelError
 from reldsl.render.diagrams.drawing import draw
 from reldsl.render.diagrams.style import Style
 from reldsl.render.mathematics import formulas
@@ -65,6 +65,11 @@ def _embedded(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
 
 
+def _but_for_work(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """The secondary sections have a fixed amount of work, which `--precision` does not raise. Their intervals tell."""
+    return [each for each in warnings if "--precision" not in (each.hint or "")]
+
+
 def _error(result: Result) -> str:
     return f"{number(float(f'{result.error:.2g}'))} at 95%" if result.interval else f"{result.error:.0e}"
 
@@ -105,7 +110,19 @@ class Report:
             section.miss(error, "a bad year")
 
     def _causes(self, section: Section) -> None:
-        raise _DoesNotApply
+        if self._findings.ranks_nothing:
+            raise _DoesNotApply
+        found = self._findings.ranking
+        section.causes = opening.causes(found)
+        if not section.causes:
+            raise _DoesNotApply
+        loss = "lost production" if found.measure == "lost production" else "downtime"
+        if found.losses is None:
+            section.notes.append("The share of the downtime that would go if the part never failed. Shares overlap.")
+        else:
+            section.notes.append(f"The share of each part in the {loss}. The elements of an array count together.")
+        if any(cause.noise for cause in section.causes):
+            section.notes.append("The shares are simulated, and ± gives at least the 95% interval.")
 
     def _diagram(self, section: Section) -> None:
         section.images.append(_embedded(draw(self._graph, "svg", self._style)))
@@ -138,10 +155,15 @@ class Report:
         section.tables.append(("", results.state_table(space, shares)))
 
     def _importance(self, section: Section) -> None:
+        if self._findings.ranks_nothing:
+            raise _DoesNotApply("The long run ranks no parts here; `--until` ranks them at that time.")
         found = self._findings.ranking
-        self.warnings += found.warnings
+        if not any(rank.birnbaum for rank in found.parts):
+            raise _DoesNotApply(f"No part has an effect on {found.measure}.")
+        self.warnings += _but_for_work(found.warnings)
         section.images.append(_embedded(plots.image(importance_figure(found), "svg")))
         section.tables += [("", rank_table(found.merged()[:_MOST_RANKED])), *cut_tables(found)]
+        section.notes += ["Brackets hold the 95% interval of a simulated value."] * found.is_simulated
 
     def _curves(self, section: Section) -> None:
         if not self._findings.curves:
@@ -164,15 +186,16 @@ class Report:
     def _sensitivities(self, section: Section) -> None:
         if not self._graph.parameters:
             raise _DoesNotApply("The model has no parameters.")
-        self._findings.require_modest_size("sensitivity")
-        if self.overview.modules > _MOST_TIMED_MODULES and not self._graph.is_markov:
-            raise RelError("on so many modules this takes long; `reldsl sensitivity` does it on request")
         solver = hurried(self._solver)
-        found = [sensitivities(solver, measure) for measure in main_measures(solver, small=True)]
+        if not solver.policy.may_simulate:
+            self._findings.require_modest_size("sensitivity")
+            if self.overview.modules > _MOST_TIMED_MODULES and not self._graph.is_markov:
+                raise RelError("on so many modules this takes long; `reldsl sensitivity` does it on request")
+        found = [sensitivities(solver, measure) for measure in self._findings.measures_to_differentiate()]
         found = [each for each in found if any(slope.elasticity for slope in each.slopes)]
         if not found:
             raise _DoesNotApply("No parameter changes a finite measure.")
-        self.warnings += [warning for each in found for warning in each.warnings]
+        self.warnings += _but_for_work(warning for each in found for warning in each.warnings)
         section.images.append(_embedded(plots.image(tornado(found), "svg")))
         section.tables += [(each.measure.text, sensitivity_table(self._graph, each)) for each in found]
 
