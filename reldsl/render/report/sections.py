@@ -202,9 +202,11 @@ class Report:
     def _uncertainty(self, section: Section) -> None:
         from reldsl.analysis.studies.uncertainty import spreads_of
 
-        self._findings.require_modest_size("uncertainty")
-        found = spreads_of(self._solver, varying_measures(self._solver)[:_MOST_SPREADS], None, 0, is_hurried=True)
-        self.warnings += found.warnings
+        if not all(result.interval for result in self._findings.results):  # else the samples are simulated too
+            self._findings.require_modest_size("uncertainty")
+        solver = hurried(self._solver)
+        found = spreads_of(solver, varying_measures(solver)[:_MOST_SPREADS], None, solver.policy.seed, is_hurried=True)
+        self.warnings += _but_for_work(found.warnings)
         section.images.append(_embedded(plots.image(histograms(found.spreads, self._graph.unit), "svg")))
         section.tables.append(("", spread_table(self._graph, found)))
         section.notes.append(f"From {about_samples(found)}. The other sections take each parameter at its mean.")
