@@ -10,7 +10,7 @@ from reldsl.analysis.measures import Result, Solver
 from reldsl.errors import LimitError, RelError
 from reldsl.language.graph import Measure
 
-_WORK = 20_000_000  # events
+_WORK = 15_000_000  # events
 _LONGEST = 0.25  # of the longest history that a simulation affords, since even a trial makes dozens
 
 

@@ -21,6 +21,7 @@ Found = TypeVar("Found")
 
 _MOST_ANALYSED = 20_000  # states, for exact curves and sensitivities
 _MOST_MODULES = 300  # for exact curves
+_RANKING_WORK = 8_000_000  # events, each of which moves the meters of many parts
 _MOST_CUTS = 10
 
 
@@ -118,7 +119,7 @@ class Findings:
         try:
             if not self.solver.policy.may_simulate:
                 self.require_modest_size("importance")
-            return importance(hurried(self.solver), time, _MOST_CUTS, self._loss(time))
+            return importance(hurried(self.solver, _RANKING_WORK), time, _MOST_CUTS, self._loss(time))
         except RelError as error:
             return error
 

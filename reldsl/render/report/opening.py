@@ -108,7 +108,7 @@ def cards(findings: Findings, years: Sequence[Year]) -> list[Card]:
         add("Downtime in a bad year", year.bad, "one year in ten is worse")
     if findings.graph.up and findings.is_repaired and (length := findings.result("mdt")):
         every = findings.result("mtbf")
-        about = f"one in about {_roughly(every, unit)}" if every else ""
+        about = f"one comes about every {_roughly(every, unit)}" if every else ""
         add("Mean length of an outage", length, about)
     elif findings.graph.up:
         add("Mean time to the first failure", findings.result("mttf"), "from new")

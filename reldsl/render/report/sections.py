@@ -27,7 +27,7 @@ from reldsl.render.plots.tornado import tornado
 from reldsl.render.report import opening
 from reldsl.render.tables import results
 from reldsl.render.tables.estimates import sensitivity_table
-from reldsl.render.tables.importance import cut_tables, rank_table
+from reldsl.render.tables.importance import cut_tables, headline, rank_table
 from reldsl.render.tables.spreads import about_samples, spread_table
 from reldsl.render.tables.table import Table, number
 
@@ -105,7 +105,7 @@ class Report:
         section.cards = opening.cards(self._findings, years)
         section.tables += [("", opening.year_table(years, self._graph.unit))] if years else []
         if any(card.interval for card in section.cards):
-            section.notes.append("A value with an interval is simulated. The interval takes the model's data as sure.")
+            section.notes.append("Values with an interval are simulated. It does not cover doubt in the model's data.")
         for error in (year for year in self._findings.years if isinstance(year, RelError)):
             section.miss(error, "a bad year")
 
@@ -161,8 +161,9 @@ class Report:
         if not any(rank.birnbaum for rank in found.parts):
             raise _DoesNotApply(f"No part has an effect on {found.measure}.")
         self.warnings += _but_for_work(found.warnings)
-        section.images.append(_embedded(plots.image(importance_figure(found), "svg")))
-        section.tables += [("", rank_table(found.merged()[:_MOST_RANKED])), *cut_tables(found)]
+        if not found.is_simulated:  # a wide interval of a rare part would set the scale
+            section.images.append(_embedded(plots.image(importance_figure(found), "svg")))
+        section.tables += [(headline(found), rank_table(found.merged()[:_MOST_RANKED])), *cut_tables(found)]
         section.notes += ["Brackets hold the 95% interval of a simulated value."] * found.is_simulated
 
     def _curves(self, section: Section) -> None:

@@ -71,3 +71,9 @@ def test_an_exact_figure_has_no_interval_and_a_simulated_one_has(cli, folder):
     low, high = re.search(r"Availability.*?95% interval ([\d.]+) to ([\d.]+)%", page.text).groups()
     assert 98.97 < float(low) < float(high) < 99.03
     assert "seed 3" in page.text and "The band is the 95% interval" in page.text
+
+
+def test_the_causes_of_the_loss(cli, folder):
+    page = report(cli, folder, "part a[1..2] : basic(1, 1)\npart b : basic(1, 4)\nup when any(a) and b")
+    # Of the downtime 2/5, `b` alone causes 3/20 and `a` alone 4/20. The 1/20 with all down is shared by three.
+    assert re.search(r"What causes the loss\s*a58.3%\s*b41.7%", page.text)
