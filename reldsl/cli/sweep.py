@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from reldsl.render.tables.sweeps import SweepWriter
 
 _VARY = "0.1,0.2 or 1..5 or 0..0.9:10 or 1e-6..1e-2:9log. Repeats; the last changes fastest."
+_MOST_WAITING = 100_000  # rows of CSV
 
 
 def sweep(
@@ -118,7 +119,8 @@ def _tabulate(
     from reldsl.render.tables.sweeps import SweepWriter, model_names
 
     is_watched = not output and sys.stdout.isatty()
-    waits = study.may_turn_to_simulation and not is_watched
+    is_unseen = output not in (None, "-") and study.policy.may_simulate  # a file appears only at the end
+    waits = (is_unseen or (study.may_turn_to_simulation and not is_watched)) and study.grid.size <= _MOST_WAITING
     table = SweepWriter(study.graphs, study.grid, study.measures, form, pivot, keeps_values, waits, study.policy.seed)
     names = model_names(study.graphs)
     with terminal.writing(output, inputs) as write:

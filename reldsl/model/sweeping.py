@@ -88,7 +88,8 @@ class Sweep:
     @property
     def may_turn_to_simulation(self) -> bool:
         """Whether that is likely enough, after points that were exact."""
-        return self.policy.method is MethodChoice.auto and not all(graph.is_markov for graph in self.graphs)
+        is_plain = self.policy.method is MethodChoice.auto and len(self.graphs) == 1 and self.graphs[0].is_markov
+        return self.policy.may_simulate and not is_plain
 
     @property
     def searched(self) -> range:

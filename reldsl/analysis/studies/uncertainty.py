@@ -33,7 +33,8 @@ _MOST_FITTED = 200  # measures
 _MOST_FAILURES = 0.05
 _HEAVY_TAIL = 0.75  # Hill's estimate of the tail's index; from an index of 1, there is no mean
 _TOLERANCE = 1e-6
-_SIMULATED = 64  # samples; twice as many if no polynomial fits them
+_SIMULATED = 64  # samples; half of them if a polynomial fits those
+_FEW_PARAMETERS = 4  # for which half can fit a polynomial of degree 2
 _WORK_SHARE = 16  # a simulated sample gets the work of one solution, over this
 _FITTED_SAMPLES = 32_768
 _MOST_NOISE = 0.1  # of the variance, without a warning
@@ -146,7 +147,7 @@ def _of_simulated(
     policy = replace(solver.policy, seed=seed, most_work=solver.policy.most_work // _WORK_SHARE)
     [(study, _)] = make_studies([solver.graph], uncertain, [measure.text for measure in measures], policy)
     study = replace(study, simulates=True, refused=frozenset(range(len(measures))))
-    count = samples or _SIMULATED // (1 + is_hurried)
+    count = samples or _SIMULATED // (2 if is_hurried or len(uncertain) <= _FEW_PARAMETERS else 1)
     points = Sampler(solver.binding, seed).more(samples or _FITTED_SAMPLES)
 
     def simulated(start: int) -> SweptPoints:
@@ -157,7 +158,7 @@ def _of_simulated(
         return [noisy_spread(whole, row, None if samples else points, _statistics) for row in range(len(measures))]
 
     found = estimated(whole := simulated(0))
-    if not samples and not is_hurried and not all(each.is_fitted for each in found):
+    if not samples and not is_hurried and count < _SIMULATED and not all(each.is_fitted for each in found):
         found = estimated(whole := gathered([whole, simulated(count)]))
     spreads = [_with_noise(m, each, points if each.is_fitted else whole.points) for m, each in zip(measures, found)]
     warnings = [*_problems(whole), *_noise_doubts(spreads)]

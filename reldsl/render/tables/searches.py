@@ -89,7 +89,8 @@ def _answer_lines(
     if not answer.is_met:
         value, measure = quantity(answer.closest[0], scale), _measured(answer.closest[1], of_measure, answer.noise)
         closest = f"{requirement.left} = {measure}, at {axis.name} = {value}"
-        lines.append(f"no value of {extent} meets `{requirement}`; the closest is {closest}")
+        meets = "is seen to meet" if answer.noise else "meets"
+        lines.append(f"no value of {extent} {meets} `{requirement}`; the closest is {closest}")
     elif not lines and answer.outliers:
         lines.append(f"`{requirement}` {'fails' if answer.outliers[0].holds else 'holds'} for {extent} in general")
     elif not lines:

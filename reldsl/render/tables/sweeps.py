@@ -90,7 +90,8 @@ class SweepWriter:
         if not self._is_streaming:
             return ""
         self._unwritten.append((model, swept))
-        return "" if self._waits and len(self._simulated) < len(self._texts) else self._csv()
+        is_unsure = self._waits or (not self._headers and swept.failures == swept.size)
+        return "" if is_unsure and len(self._simulated) < len(self._texts) else self._csv()
 
     def _csv(self) -> str:
         text, (parts, self._unwritten) = "", (self._unwritten, [])

@@ -117,10 +117,16 @@ def test_a_simulated_spread_covers_the_closed_form(samples):
         assert samples or high - low < 0.15 * truth
 
 
-def test_noise_is_not_passed_off_as_spread():
+@pytest.mark.parametrize("samples", [None, 32])
+def test_noise_is_not_passed_off_as_spread(samples):
     text = UNCERTAIN + "measure x = l*steady(A)/steady(B)\n"
     with warnings.catch_warnings(record=True) as heard:  # x is m, whatever l is
         warnings.simplefilter("always")
-        found = reldsl.loads(text).uncertainty(["x"], method="simulate", samples=32, precision=0.05)["x"]
+        found = reldsl.loads(text).uncertainty(["x"], method="simulate", samples=samples, precision=0.05)["x"]
     assert found["noise"] > 0.3
     assert any("noise of its simulation" in str(each.message) for each in heard)
+
+
+def test_a_first_point_that_fails_does_not_settle_the_header(sweep):
+    done = sweep([ONE], "--vary", "l=-1,0.1", "-m", SPREAD, "--precision", "0.2", "--format", "csv")
+    assert [len(row) for row in csv.reader(io.StringIO(done.out))] == [4, 4, 4]

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import reldsl
+from reldsl.analysis.studies.swept import SweptPoints
+from reldsl.errors import warning
 from tests.support import UNIT, Chain, example, near
 
 
@@ -66,3 +68,9 @@ def test_a_point_that_fails_leaves_the_rest():
 def test_too_many_points_are_refused():
     with pytest.raises(reldsl.RelError, match="limit"):
         reldsl.loads(UNIT).sweep({"mu": "0..1:10000", "lambda": "0..1:10000"}, ["mttf"])
+
+
+def test_like_warnings_are_said_once_and_of_the_roughest_point():
+    problems = {k: [warning(f"it may be off by {size}%")] for k, size in enumerate([2, 30, 4])}
+    swept = SweptPoints({"x": np.arange(3.0)}, np.ones((1, 3)), np.array([[0.02, 0.3, 0.04]]), problems)
+    assert [each.message for each in swept.diagnostics()] == ["at x=1: it may be off by 30%; likewise at 2 more points"]

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,9 +46,9 @@ def noisy_spread(swept: SweptPoints, row: int, many: Mapping[str, np.ndarray] | 
     noises = random.standard_normal((_REPEATS, deviations.shape[1])) @ deviations.T
     is_sound = len(known) == swept.size and np.isfinite(values).all()
     if many and is_sound and (fitted := _fitted(many, values, picks, noises, of)):
-        return NoisySpread(fitted[0], True, fitted[1] + unseen, 0.0)
+        return replace(fitted, margins=fitted.margins + unseen)
     again = [of((values + noise)[pick]) for pick, noise in zip(picks, noises)]
-    share = float(np.nan_to_num(_own_variance(noises) / values.var(), posinf=1).clip(0, 1))
+    share = _noise_share(noises, values)
     return NoisySpread(swept.values[row], False, 2 * np.nan_to_num(np.std(again, axis=0)) + unseen, share)
 
 
@@ -57,9 +57,13 @@ def _own_variance(noises: np.ndarray) -> float:
     return float(noises.var(axis=1).mean())
 
 
+def _noise_share(noises: np.ndarray, values: np.ndarray) -> float:
+    return float(np.nan_to_num(_own_variance(noises) / values.var(), posinf=1).clip(0, 1))
+
+
 def _fitted(
     many: Mapping[str, np.ndarray], values: np.ndarray, picks: np.ndarray, noises: np.ndarray, of: Statistics
-) -> tuple[np.ndarray, np.ndarray] | None:
+) -> NoisySpread | None:
     if not all(np.isfinite(own).all() for own in many.values()):
         return None
     inputs, count = np.array([stand_in.scaled(own) for own in many.values()]).T, len(values)
@@ -82,5 +86,6 @@ def _fitted(
             finer = fit(stand_in.terms(inputs, min(degree + 1, degrees[-1])), slice(None), 0.0, None)
             margins = np.hypot(2 * np.std(again, axis=0), 1.5 * (of(finer) - of(found)))
             is_in_range = found.min() >= 0 or values.min() < 0
-            return (found, margins) if np.isfinite(margins).all() and is_in_range else None
+            spread = NoisySpread(found, True, margins, _noise_share(noises @ hat, hat @ targets))
+            return spread if np.isfinite(margins).all() and is_in_range else None
     return None
