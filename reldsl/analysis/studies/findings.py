@@ -69,7 +69,8 @@ class Findings:
     @property
     def _is_dear_in_time(self) -> bool:
         """Whether exact curves would take longer than simulated ones."""
-        return self.has_many_states or self.overview.modules > _MOST_MODULES
+        is_cut = any(result.exactness is Exactness.TRUNCATED for result in self.known)
+        return is_cut or self.has_many_states or self.overview.modules > _MOST_MODULES
 
     def require_modest_size(self, command: str) -> None:
         if self.has_many_states or any(result.exactness is not Exactness.EXACT for result in self.known):

@@ -30,6 +30,7 @@ from reldsl.render.tables.estimates import sensitivity_table
 from reldsl.render.tables.importance import cut_tables, headline, rank_table
 from reldsl.render.tables.spreads import about_samples, spread_table
 from reldsl.render.tables.table import Table, number
+from reldsl.solvers.accuracy import Exactness
 
 _MOST_TIMED_MODULES = 6  # with general delays or a calendar, for sensitivities
 _MOST_RANKED = 20  # parts
@@ -216,8 +217,8 @@ class Report:
         if not self._graph.up:
             raise _DoesNotApply("The model has no down states.")
         for name in ("availability", "mttf"):
-            if (found := self._findings.result(name)) and found.reason:
-                section.notes.append(f"{name}: it has no exact value, so no formula is sought.")
+            if (found := self._findings.result(name)) and (found.reason or found.exactness is Exactness.TRUNCATED):
+                section.notes.append(f"{name}: the model is too large or too general for a formula.")
                 continue
             try:
                 formula = closed_form(
