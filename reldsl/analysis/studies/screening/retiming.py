@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from reldsl.analysis.simulation.engine import tables
 from reldsl.analysis.simulation.planning.dynamics import Dynamics
 from reldsl.analysis.simulation.planning.plan import Plan
@@ -31,7 +33,7 @@ def retimed(plan: Plan, dynamics: Dynamics, binding: Binding) -> Plan:
 
 def are_alike(plan: Plan, other: Plan) -> bool:
     def contents(own: Plan) -> list[object]:
-        arrays = [own.start, *own.machine.panels, *(each for each in own.machine if each is not own.machine.panels)]
+        arrays = [own.start, *own.machine.panels, *(each for each in own.machine if isinstance(each, np.ndarray))]
         return [
             [each[name].tobytes() for name in each.dtype.names] if each.dtype.names else each.tobytes()
             for each in arrays
