@@ -26,6 +26,7 @@ from reldsl.language.expressions.expr import parameters_in
 _AIM = 0.05  # the half width of an interval, against the largest effect
 _WIDEST_STEP = 0.2  # in the logarithm of a parameter
 _FEWEST_RUNS = 4
+_MANY, _LEAST_WORK = 150, 0.4  # fewer parameters have larger effects, and get down to that share of the work
 _PILOT_PAIRS, _PILOT_SHARE = 4, 0.03
 _HALVINGS = 3
 _LARGEST_CHANGE = 0.5  # of the measure at a point, against its size
@@ -80,7 +81,8 @@ class _Study:
         """Each with the half width of its interval."""
         grouped, found = groups(self._binding.graph, self._measure, list(steps)), {}
         shares = np.sqrt([len(names) for names, _ in grouped])
-        for (names, is_smooth), share in zip(grouped, shares / shares.sum()):
+        shares *= np.clip(math.sqrt(len(steps) / _MANY), _LEAST_WORK, 1) / (shares.sum() or 1)
+        for (names, is_smooth), share in zip(grouped, shares):
             own = np.array([steps[name] for name in names])
             if is_smooth:
                 with suppress(RelError):
