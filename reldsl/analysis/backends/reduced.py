@@ -35,6 +35,7 @@ COUNTED_FROM = 200  # possible states, from which like parts are looked for
 TRIAL_STATES = 20_000  # a model that may be too large is first tried up to this many
 FIRST_THRESHOLD = 1e-5
 _ROUGH_STATES = 30_000  # that are worth listing for a value that cannot reach the tolerance
+_NEAR = 1_000  # a shortfall that one more round may make up, however little the last one gained
 _GROWTH, _CAREFUL_GROWTH = 40, 6  # the most by which a round is meant to multiply the states
 
 
@@ -125,10 +126,9 @@ class Listing:
             room = min(_GROWTH, 0.7 * self._budget / size)
             if self._is_out_of_reach(size, shortfall):
                 room = min(room, _ROUGH_STATES / size)
-            margin = 30.0
             if self._owner.policy.may_simulate and size > _ROUGH_STATES / 3:  # a round that overshoots takes seconds
-                room, margin = min(room, _CAREFUL_GROWTH), 2.0
-            step = min(math.log(min(shortfall, 1e30) * margin) / max(1 - slope, 0.3), math.log(room) / slope)
+                room = min(room, _CAREFUL_GROWTH)
+            step = min(math.log(min(shortfall, 1e30) * 30) / max(1 - slope, 0.3), math.log(room) / slope)
             step = min(step, math.log(threshold / self._too_deep) / 2 if self._too_deep else 60)
             if step < 0.7 or threshold < 1e-250:
                 suspicion = self.chain.suspicion
@@ -145,7 +145,7 @@ class Listing:
         shortfalls = self._shortfalls
         shortfalls[size] = max(shortfall, shortfalls.get(size, 0.0))
         fewer = [count for count in shortfalls if count < size / 2]
-        if not self._owner.policy.may_simulate or not fewer or self._has_room_for_all:
+        if not self._owner.policy.may_simulate or not fewer or self._has_room_for_all or shortfall < _NEAR:
             return False
         gain = math.log(shortfalls[max(fewer)] / shortfalls[size]) / math.log(size / max(fewer))
         return math.log(shortfall) > (1.5 * max(gain, 0) + 0.5) * math.log(self._budget / size)

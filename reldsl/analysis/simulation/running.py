@@ -75,9 +75,7 @@ def run(runs: Runs) -> Histories:
 
     copies = runs.count + 2 * ledger.tallies["forced"].sum()
     work = (
-        events
-        + ledger.tallies["trials"].sum() / 2
-        + copies * (1 + len(state.memory) / _WORDS_AN_EVENT + len(guided) / 40)
+        events + ledger.tallies["trials"].sum() + copies * (1 + len(state.memory) / _WORDS_AN_EVENT + len(guided) / 40)
     )
     registers = state.cells["value"][: machine.specials["registers"][0] + len(machine.requests)].astype(int).tolist()
     ending = Ending(int(state.run["status"][0]), int(state.run["culprit"][0]), float(state.run["now"][0]), registers)

@@ -12,6 +12,7 @@ from reldsl.analysis.simulation.planning.plan import Plan
 from reldsl.analysis.simulation.running import NO_BOOSTS, Runs, require_done, run
 
 _PILOT_WORK = 20_000  # of the plain histories, in a round
+_MOST_WORK = 3_000_000  # of all rounds, after which no height is added
 _FORCED_SHARE = 0.2  # histories for each unit of a plain one's work
 _MOST_TRIALS = 4.0  # likewise
 _UNWEIGHTED_SHARE, _UNWEIGHTED_SHARES = 0.25, 2.0  # of those two: for one boost that ignores weights, and for all such
@@ -29,12 +30,14 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
     work, timers = run(pilot).work / pilot.count, len(plan.machine.forcible)
     pilot = replace(pilot, count=int(np.clip(_PILOT_WORK / work, 2, 5_000)))
     boosts, is_hopeless = np.zeros(tables.BOOSTS), np.zeros(tables.BOOSTS, dtype=bool)
+    spent = 0.0
     for _ in range(tables.BOOSTS if timers else 0):
         pilot = replace(pilot, first=pilot.first + pilot.count, boosts=tuple(boosts.tolist()))
         found = run(pilot)
         require_done(dynamics, found.ending)
         time, forced, trials = (found.tallies[name] / pilot.count for name in ("time", "forced", "trials"))
-        is_new = _next_ones((boosts == 0) & (time > 0) & ~is_hopeless)
+        spent += found.work
+        is_new = _next_ones((boosts == 0) & (time > 0) & ~is_hopeless & (_IS_WEIGHTED | (spent < _MOST_WORK)))
         share = min(_UNWEIGHTED_SHARE, _UNWEIGHTED_SHARES / max(1, np.count_nonzero(boosts[~_IS_WEIGHTED])))
         allowed = work * np.where(_IS_WEIGHTED, 1, share)
         is_hopeless |= (boosts > 0) & (time > 0) & (forced == 0)
@@ -42,7 +45,7 @@ def boosts_for(dynamics: Dynamics, plan: Plan, seed: int) -> tuple[float, ...]:
             gains = np.fmin(_FORCED_SHARE * allowed / forced, _MOST_TRIALS * allowed / trials).clip(1e-3, 3)
             gains[(boosts == 0) | (time == 0) | is_hopeless] = 1
             boosts = np.where(is_new, _MOST_TRIALS * allowed / (timers * time), boosts * gains) * ~is_hopeless
-        if not is_new.any() and (np.abs(np.log(gains)) < 0.7).all():
+        if not is_new.any() and (spent > _MOST_WORK or (np.abs(np.log(gains)) < 0.7).all()):
             break
     with np.errstate(divide="ignore"):
         rounded = 2 ** np.round(np.log2(boosts))  # so that models that differ a little are forced alike
