@@ -21,6 +21,7 @@ from reldsl.language.expressions.expr import ONE, minus
 from reldsl.language.graph import Rule
 
 NO_BOOSTS = (0.0,) * tables.BOOSTS
+_FORCING_COST = 2  # measured; forced histories keep changing what the goal reads
 _WORDS_AN_EVENT = 600  # of a state, that are copied in the time of one event
 
 
@@ -77,6 +78,7 @@ def run(runs: Runs) -> Histories:
     work = (
         events + ledger.tallies["trials"].sum() + copies * (1 + len(state.memory) / _WORDS_AN_EVENT + len(guided) / 40)
     )
+    work *= _FORCING_COST if any(runs.boosts) else 1
     registers = state.cells["value"][: machine.specials["registers"][0] + len(machine.requests)].astype(int).tolist()
     ending = Ending(int(state.run["status"][0]), int(state.run["culprit"][0]), float(state.run["now"][0]), registers)
     work += runs.count * len(machine.marks) / 20

@@ -12,7 +12,7 @@ from reldsl.analysis.simulation.planning.plan import Plan
 from reldsl.analysis.simulation.running import NO_BOOSTS, Runs, require_done, run
 
 _PILOT_WORK = 20_000  # of the plain histories, in a round
-_MOST_WORK = 3_000_000  # of all rounds, after which no height is added
+_MOST_WORK = 5_000_000  # of all rounds, after which no height is added
 _FORCED_SHARE = 0.2  # histories for each unit of a plain one's work
 _MOST_TRIALS = 4.0  # likewise
 _UNWEIGHTED_SHARE, _UNWEIGHTED_SHARES = 0.25, 2.0  # of those two: for one boost that ignores weights, and for all such

@@ -28,9 +28,9 @@ CASES = {
     "rare in time": (CREWED, "unreliability(2000)", COUNTED),
     "rare for ever": (CREWED, "mttf", COUNTED),
     "rare branch": (SPARE, "failures(3000)", SPARE),
-    "a long way beside a short one": (BESIDE, "unreliability(1000)", BESIDE),
-    "a long way that first leads further off": (SHORTCUT, "unavailability", SHORTCUT),
-    "steps that the goal does not show": (STANDBY, "mttf", STANDBY),
+    "three failures beside one": (BESIDE, "unreliability(50000)", BESIDE),
+    "a detour in the long run": (SHORTCUT, "unavailability", SHORTCUT),
+    "idle units in the long run": (STANDBY, "unavailability", STANDBY),
 }
 
 
@@ -39,7 +39,7 @@ def test_intervals_cover_the_exact_value(name):
     """`benchmarks/coverage.py` does the same over 200 seeds."""
     text, measure, twin = CASES[name]
     model, exact = reldsl.loads(text), reldsl.loads(twin).evaluate(measure, tolerance=1e-5)
-    trials = [model.simulate(measure, seed=seed, runs=32 if "long" in name else 300)[measure] for seed in range(12)]
+    trials = [model.simulate(measure, seed=seed, runs=32 if "long run" in name or "for ever" in name else 300)[measure] for seed in range(12)]
     assert sum(found["low"] <= exact <= found["high"] for found in trials) >= 9
     assert all(found["high"] - found["low"] < 0.8 * exact for found in trials)
 
