@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reldsl import limits
 from reldsl.analysis.backends.modular.distribution import TermDistribution
 from reldsl.analysis.backends.modular.module_solver import Modules
 from reldsl.analysis.backends.panel_sums import PanelShares, PanelSums, panel_sums
@@ -28,7 +29,6 @@ _THIN = 100  # rows of a square matrix that is about as much work as each produc
 _MOST_ROUNDS = 30
 _MOST_PANELS = 20_000
 _MOST_SHARES = 4_000_000  # outcomes times moments, that are found at a time or kept
-_MOST_CELLS = 500_000_000  # outcomes times stretches
 
 
 class _Panel(NamedTuple):
@@ -78,8 +78,10 @@ class Loads:
             return np.zeros(len(moments)), np.zeros(len(moments))
         last = Fraction(wanted[-1]) if moments.offsets.any() else last
         cuts = np.union1d(course.edges(last), wanted)
-        if len(cuts) * len(law.table) > _MOST_CELLS:
-            message = f"the jumps in time, times the values of the state, are more than the limit of {_MOST_CELLS:,}"
+        if len(cuts) * len(law.table) > limits.LOAD_CELLS:
+            message = (
+                f"the jumps in time, times the values of the state, are more than the limit of {limits.LOAD_CELLS:,}"
+            )
             raise AccuracyError(message, self._span, "ask for an earlier time, or round the capacities")
         edges = law.timeline.edges([last])
         stretch, begins, ends = growing_panels(edges, min(law.timeline.shortest, wanted[0]))

@@ -140,7 +140,7 @@ def _edge(source: Hashable, target: Hashable, data: dict[str, Any], spellings: M
         given = data.get("rate", data.get("expression", data.get("weight")))
         rate = "" if given is None else expression(given)
     if not timing and not rate:
-        raise RelError(f"{title} has no `rate`")
+        raise RelError(f"{title} has no `rate`", hint="give it a `rate`, or a `timing` such as `after fixed(5)`")
     clock, event = str(data.get("clock") or ""), str(data.get("event", ""))
     resets = data.get("reset") or ()
     resets = resets if isinstance(resets, list | tuple) else str(resets).split(",")

@@ -34,12 +34,17 @@ CASES = {
 }
 
 
+def exact_and_simulated(name, seeds):
+    text, measure, twin = CASES[name]
+    model, runs = reldsl.loads(text), 32 if "long run" in name or "for ever" in name else 300
+    trials = [model.simulate(measure, seed=seed, runs=runs)[measure] for seed in range(seeds)]
+    return reldsl.loads(twin).evaluate(measure, tolerance=1e-5, method="exact"), trials
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_intervals_cover_the_exact_value(name):
     """`benchmarks/coverage.py` does the same over 200 seeds."""
-    text, measure, twin = CASES[name]
-    model, exact = reldsl.loads(text), reldsl.loads(twin).evaluate(measure, tolerance=1e-5)
-    trials = [model.simulate(measure, seed=seed, runs=32 if "long run" in name or "for ever" in name else 300)[measure] for seed in range(12)]
+    exact, trials = exact_and_simulated(name, 12)
     assert sum(found["low"] <= exact <= found["high"] for found in trials) >= 9
     assert all(found["high"] - found["low"] < 0.8 * exact for found in trials)
 
@@ -49,6 +54,17 @@ def test_where_forcing_cannot_help_it_says_so():
     with pytest.warns(reldsl.RelWarning, match="forcing failures did not help"):
         found = model.simulate("unreliability(10)", precision=0.1, runs=5_000)["unreliability(10)"]
     assert found["low"] <= 2e-13 <= found["high"]
+
+
+def test_a_model_without_chance_has_no_spread():
+    model = reldsl.loads("up a\ndown b\na -> b after fixed(10)\nb -> a after fixed(2)")
+    assert model.simulate("availability(11)")["availability(11)"] == {"estimate": 0, "low": 0, "high": 0}
+
+
+def test_a_horizon_shorter_than_a_slow_step_is_warned_of():
+    model = reldsl.loads("up a, b\ndown c\na <-> b : 1, 1\na <-> c : 1e-6, 1e-6")
+    with pytest.warns(reldsl.RelWarning, match="too slow for these runs"):
+        model.simulate("availability", horizon=1000, runs=20)
 
 
 @pytest.mark.parametrize(
