@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from reldsl.render.tables.sweeps import SweepWriter
 
 _VARY = "0.1,0.2 or 1..5 or 0..0.9:10 or 1e-6..1e-2:9log. Repeats; the last changes fastest."
-_MOST_WAITING = 100_000  # rows of CSV
+_MOST_WAITING = 10_000  # rows of CSV
 
 
 def sweep(

@@ -88,7 +88,7 @@ class Sweep:
     @property
     def may_turn_to_simulation(self) -> bool:
         """Whether that is likely enough, after points that were exact."""
-        is_plain = self.policy.method is MethodChoice.auto and len(self.graphs) == 1 and self.graphs[0].is_markov
+        is_plain = self.policy.method is MethodChoice.auto and len(self.graphs) == 1
         return self.policy.may_simulate and not is_plain
 
     @property
