@@ -80,7 +80,7 @@ class Loads:
         cuts = np.union1d(course.edges(last), wanted)
         if len(cuts) * len(law.table) > limits.LOAD_CELLS:
             message = (
-                f"the jumps in time, times the values of the state, are more than the limit of {limits.LOAD_CELLS:,}"
+                f"the jumps in time, times the values of the state, are past the limit of {limits.LOAD_CELLS:,}"
             )
             raise AccuracyError(message, self._span, "ask for an earlier time, or round the capacities")
         edges = law.timeline.edges([last])
