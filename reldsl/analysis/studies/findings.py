@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
 from reldsl.analysis.importance.ranking import Importance, importance
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import overview
+from reldsl.analysis.policy import MethodChoice
 from reldsl.analysis.studies.asides import hurried, solve_asides
 from reldsl.analysis.studies.curves import CurvePlan, curve_plans
 from reldsl.analysis.studies.years import Year, YearPlan, production_of, year_plans
@@ -22,6 +24,7 @@ Found = TypeVar("Found")
 _MOST_ANALYSED = 20_000  # states, for exact curves and sensitivities
 _MOST_MODULES = 300  # for exact curves
 _RANKING_WORK = 8_000_000  # events, each of which moves the meters of many parts
+_WORK_OF_MANY = 3_000_000  # events, which cost more among more modules than that
 _MOST_CUTS = 10
 
 
@@ -85,7 +88,8 @@ class Findings:
         is_quick = self.graph.is_markov and not self._is_dear_in_time and not any(each.interval for each in known)
         years = year_plans(self.solver, self.production, self.is_repaired, is_quick)
         asides = [*(aside for year in years for aside in (year.mean, year.bad)), *(plan.points for plan in plans)]
-        found = iter(solve_asides(self.solver, asides))
+        solver = hurried(self.solver, _WORK_OF_MANY) if self.overview.modules > _MOST_MODULES else self.solver
+        found = iter(solve_asides(solver, asides))
         return [_year(plan, next(found), next(found)) for plan in years], list(zip(plans, found))
 
     @property
@@ -120,7 +124,10 @@ class Findings:
         try:
             if not self.solver.policy.may_simulate:
                 self.require_modest_size("importance")
-            return importance(hurried(self.solver, _RANKING_WORK), time, _MOST_CUTS, self._loss(time))
+            solver, loss = hurried(self.solver, _RANKING_WORK), self._loss(time)
+            if loss and solver.policy.may_simulate and not solver.is_small:  # exactly, each part takes its own solves
+                solver.policy = replace(solver.policy, method=MethodChoice.simulate)
+            return importance(solver, time, _MOST_CUTS, loss)
         except RelError as error:
             return error
 
