@@ -79,9 +79,7 @@ class Loads:
         last = Fraction(wanted[-1]) if moments.offsets.any() else last
         cuts = np.union1d(course.edges(last), wanted)
         if len(cuts) * len(law.table) > limits.LOAD_CELLS:
-            message = (
-                f"the jumps in time, times the values of the state, are past the limit of {limits.LOAD_CELLS:,}"
-            )
+            message = f"the jumps in time, times the values of the state, are past the limit of {limits.LOAD_CELLS:,}"
             raise AccuracyError(message, self._span, "ask for an earlier time, or round the capacities")
         edges = law.timeline.edges([last])
         stretch, begins, ends = growing_panels(edges, min(law.timeline.shortest, wanted[0]))

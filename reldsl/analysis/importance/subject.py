@@ -11,7 +11,7 @@ from reldsl.analysis.importance.together import on_known_states
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.questions import innermost_calls, timed_question
 from reldsl.analysis.summary import built_in
-from reldsl.errors import Declined, LimitError, RelError, warning
+from reldsl.errors import Declined, Diagnostic, LimitError, RelError, warning
 from reldsl.language.expressions.calculus import derivative
 from reldsl.language.expressions.expr import FLOW, ONE, ZERO, Expr, make, node, replaced, walk
 from reldsl.language.graph import Measure, Role
@@ -55,7 +55,8 @@ class Subject:
         [found] = solver.solve_exactly([self.measure])
         if isinstance(found, Result) and solver.policy.may_simulate and _is_cut_short(found, solver):
             found = warning("the model has too many states to rank its parts exactly")
-        self.exact, self.reason = (found, None) if isinstance(found, Result) else (None, found)
+        self.exact: Result | None = found if isinstance(found, Result) else None
+        self.reason: Diagnostic | None = None if isinstance(found, Result) else found
 
     @property
     def result(self) -> Result:

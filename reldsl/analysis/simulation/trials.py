@@ -15,6 +15,7 @@ from reldsl.analysis.simulation.planning.dynamics import Dynamics
 from reldsl.analysis.simulation.planning.traps import traps_of
 from reldsl.analysis.simulation.sampling import EndlessRun, Sampling, rung_below
 from reldsl.analysis.simulation.settings import Settings
+from reldsl.analysis.simulation.tuning import TooManyCopies
 from reldsl.errors import Diagnostic, warning
 
 # Work, in the time of one event.
@@ -31,7 +32,7 @@ class Trials:
     def __init__(self, dynamics: Dynamics, inquiry: Inquiry, settings: Settings) -> None:
         self._dynamics, self._inquiry, self._settings, self.approach = dynamics, inquiry, settings, Approach()
         self._open_ended = {question for question in inquiry.spans if question.horizon == "for ever"}
-        self._has_sought_traps = False
+        self._has_sought_traps, self._may_force = False, True
         if any(question.horizon == "steady" for question in inquiry.spans):
             self.approach.horizon = settings.horizon or _rounded_up(self._horizons.long_run)
 
@@ -48,6 +49,8 @@ class Trials:
                     return sampling
             except EndlessRun:
                 self.note_endless_run()
+            except TooManyCopies:
+                self.approach.guided, self._may_force = set(), False
 
     def _begun(self) -> Sampling:
         sampling = Sampling.tuned(self._dynamics, self._inquiry, self.approach, self._settings.seed)
@@ -92,7 +95,7 @@ class Trials:
         dear = {question for own, flag in zip(steering, flags) if flag for question in own.values()}
         for question in dear & gauges.waits.keys():
             self._take_tail(question, sampling.interval(gauges.waits[question], confidence).estimate)
-        if goals := {question.at(None) for question in rare(dear)} - approach.goals:
+        if self._may_force and (goals := {question.at(None) for question in rare(dear)} - approach.goals):
             riding = {question for own in self._inquiry.means[len(steering) :] for question in own.values()}
             approach.goals |= goals
             approach.guided |= goals | {question.at(None) for question in rare(riding)}

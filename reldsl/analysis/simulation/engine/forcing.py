@@ -22,6 +22,7 @@ from reldsl.kernels.jit import helper, routine
 
 _LEAST_BOOST = 4.0  # of the ticks over a timer's own hazard, for forcing it to be worth while
 _UNLIKELY = 0.1  # a branch
+_MOST_BRANCHES = 3  # forced within each other, since n spares that may all fail to start make 2^n ways
 
 
 @helper
@@ -144,7 +145,9 @@ def unlikely_branch(timer: int, machine: Machine, state: State, ledger: Ledger) 
         chance = rules.weight_of(index(rule), machine, state)
         if 0 < chance < least:
             rarest, least = signed(rule), chance
-    if rarest == NONE or present >= run.home or run.depth >= tables.DEEPEST or present < HEIGHTS:
+    if rarest == NONE or present >= run.home or present < HEIGHTS:
+        return NONE, 0.0
+    if run.depth >= tables.DEEPEST or run.branches >= _MOST_BRANCHES:
         return NONE, 0.0
     if _remoteness_after(index(rarest), machine, state, ledger) >= present:
         return NONE, 0.0
@@ -187,6 +190,7 @@ def branch_off(weight: float, saved: np.ndarray, machine: Machine, state: State,
     set_credit(run.credit, machine, state, readings)
     copy(state.memory, saved)
     run.weight = run.credit = weight
+    run.branches += run.has_branched
     run.has_branched = False
     run.depth += 1
     run.home, run.salt = run.remoteness, draws.scrambled(run.salt + run.dice + draws.STRIDE)

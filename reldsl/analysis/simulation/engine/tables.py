@@ -165,6 +165,7 @@ RUN = _record(
     weight="f8",  # 1, but for a forced history
     credit="f8",  # the weight, or 0 while forced histories stand in for this one
     depth="i8",  # 0 for the plain history
+    branches="i8",  # how much of the depth comes from unlikely branches
     remoteness="i8",
     home="i8",  # the remoteness at which a forced history ends
     muted_until="i8",  # the remoteness at which the credit comes back
