@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from reldsl.compiler.binding import Binding
-from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, make, minus, replaced, var, walk
+from reldsl.language.expressions.expr import ONE, ZERO, Expr, const, exact_const, make, minus, replaced, var, walk
 from reldsl.language.graph import Role
 
 OTHER = "other"  # in place of a part
+_TINY = exact_const(1e-100)  # in place of 0, below a fraction
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,15 @@ def pieces_of(loss: Expr, parts: Mapping[str, Expr], binding: Binding) -> list[P
     loss, parts = binding.bind(loss), {name: binding.bind(is_down) for name, is_down in parts.items()}
     mended = {name: _with_part_up(loss, name, is_down, binding) for name, is_down in parts.items()}
     read = {name: parts[name] for name, own in mended.items() if own is not loss}
-    falls = {name: make("if", read[name], make("max", ZERO, minus(loss, mended[name])), ZERO) for name in read}
+    falls = {name: make("mul", read[name], make("max", ZERO, minus(loss, mended[name]))) for name in read}
     all_falls, down_count = make("add", *falls.values()), make("add", *read.values())
-    has_fall, has_down = make(">", all_falls, ZERO), make(">", down_count, ZERO)
-    by_fall = make("if", has_fall, make("div", loss, all_falls), ZERO)
-    equal_share = make("if", make("and", make("not", has_fall), has_down), make("div", loss, down_count), ZERO)
+    equal_share = make("div", make("<=", all_falls, ZERO), make("max", ONE, down_count))
     pieces = []
     for name, is_down in read.items():
-        own = make("add", make("mul", falls[name], by_fall), equal_share)
-        pieces += [Piece(name, state, make("if", when, own, ZERO)) for state, when in _doings(name, is_down, binding)]
-    return [*pieces, Piece(OTHER, "", make("if", has_down, ZERO, loss))]
+        share = make("add", make("div", falls[name], make("max", _TINY, all_falls)), equal_share)
+        own = make("mul", loss, make("min", ONE, share))  # it is no more, and so a simulation knows its range
+        pieces += [Piece(name, state, make("mul", when, own)) for state, when in _doings(name, is_down, binding)]
+    return [*pieces, Piece(OTHER, "", make("mul", make("==", down_count, ZERO), loss))]
 
 
 def _with_part_up(loss: Expr, name: str, is_down: Expr, binding: Binding) -> Expr:

@@ -144,16 +144,16 @@ def _shares(subject: Subject, pieces: Sequence[Piece]) -> dict[Piece | str, Expr
     """Of each piece, and of each part."""
     whole, by_part = subject.mean(subject.down), dict[str, list[Expr]]()
     for piece in pieces:
-        by_part.setdefault(piece.part, []).append(subject.mean(piece.loss))
+        by_part.setdefault(piece.part, []).append(piece.loss)
     shares: dict[Piece | str, Expr] = {piece: make("div", subject.mean(piece.loss), whole) for piece in pieces}
-    return shares | {part: make("div", make("add", *own), whole) for part, own in by_part.items()}
+    return shares | {part: make("div", subject.mean(make("add", *own)), whole) for part, own in by_part.items()}
 
 
 def _columns(subject: Subject, is_down: Expr) -> list[Expr]:
     """As `COLUMNS`."""
     own, whole = subject.mean(is_down), subject.mean(subject.down)
-    if_down = make("div", subject.mean(make("if", is_down, subject.down, ZERO)), own)
-    if_up = make("div", subject.mean(make("if", is_down, ZERO, subject.down)), minus(ONE, own))
+    if_down = make("div", subject.mean(make("mul", is_down, subject.down)), own)
+    if_up = make("div", subject.mean(make("mul", make("not", is_down), subject.down)), minus(ONE, own))
     birnbaum = minus(if_down, if_up)
     criticality = make("div", make("mul", birnbaum, own), whole)
     return [own, birnbaum, criticality, make("div", if_down, whole), make("div", whole, if_up)]

@@ -21,6 +21,7 @@ from reldsl.analysis.simulation.engine.tables import HEIGHTS, NONE, Ledger, Mach
 from reldsl.kernels.jit import helper, routine
 
 _LEAST_BOOST = 4.0  # of the ticks over a timer's own hazard, for forcing it to be worth while
+_MOST_TRIALS = 2e7  # in a block of runs; a weight far above those of the trial runs makes the ticks endless
 _UNLIKELY = 0.1  # a branch
 _MOST_BRANCHES = 3  # forced within each other, since n spares that may all fail to start make 2^n ways
 
@@ -105,6 +106,8 @@ def next_forced(until: float, machine: Machine, state: State, ledger: Ledger) ->
         boost = boosts[2] if pick < sideways else boosts[1] if pick < sideways + ledger.boosts[boosts[1]] else boosts[0]
         tally = ledger.tallies[boost]
         tally.trials += 0.25
+        if tally.trials > _MOST_TRIALS:
+            timers.fail(tables.ENDLESS, 0, state)
         timer = machine.forcible[int(draws.share(draws.scrambled(bits)) * count)]
         bound = forced_below(timer, machine, state, ledger)
         if bound > 0:
