@@ -37,17 +37,19 @@ def pieces_of(loss: Expr, parts: Mapping[str, Expr], binding: Binding) -> list[P
 
 
 def _with_part_up(loss: Expr, name: str, is_down: Expr, binding: Binding) -> Expr:
-    """Where the loss reads the part's variables themselves, they take the first values with which it is up."""
+    """Where the loss tells the part's up states apart, as it may a spare's, the best of them counts."""
     variables = binding.graph.variables
     own = [leaf for leaf in walk(is_down) if leaf.op == "var" and name in _owners(leaf, binding)]
     first = {leaf: const(binding.origin[1 + leaf.slot]) for leaf in own}
-    others = (
+    others = [
         first | {leaf: const(value)}
         for leaf in own
         for value in variables[leaf.slot].labels or (int(binding.number(variables[leaf.slot].high)), 0)
-    )
-    is_up = (values for each in ([first], others) for values in each if replaced(is_down, values) is ZERO)
-    return replaced(loss, {is_down: ZERO, make("not", is_down): ONE, **next(is_up, first)})
+    ]
+    up_states = [values for values in (first, *others) if replaced(is_down, values) is ZERO] or [first]
+    distinct = {tuple(values.values()): values for values in up_states}.values()
+    losses = [*dict.fromkeys(replaced(loss, {is_down: ZERO, make("not", is_down): ONE, **each}) for each in distinct)]
+    return make("min", *losses) if len(losses) > 1 else losses[0]
 
 
 def _owners(leaf: Expr, binding: Binding) -> list[str]:

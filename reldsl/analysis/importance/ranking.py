@@ -127,6 +127,10 @@ def importance(solver: Solver, time: str | None, most_cuts: int, measure: Measur
 
     if subject.moments is None and subject.is_unavailability and result.value == 1:
         warnings.append(warning("this system ends up down for good", hint="rank its parts at a time, with `--at`"))
+    if measure and min(rank.criticality for rank in ranks) < 0 >= max(rank.criticality for rank in ranks):
+        warnings.append(
+            warning(f"failures lower `{measure.text}`, so it is no loss", hint="for an output x, rank by 1 - x")
+        )
     cuts = None
     try:
         if subject.is_unavailability:
@@ -169,7 +173,7 @@ def _solved(subject: Subject, columns: list[Expr], shares: list[Expr]) -> tuple[
 
 
 def _rank_of(name: str, found: Sequence[Result]) -> Rank:
-    own, birnbaum, criticality, raw, rrw = (each.value for each in found)
+    own, birnbaum, criticality, raw, rrw = (float(f"{each.value:.14g}") for each in found)
     intervals = {column: each.interval for column, each in zip(COLUMNS, found) if each.interval}
     return Rank(name, own, birnbaum, criticality if own else 0.0, raw, rrw, intervals=intervals)
 

@@ -40,16 +40,18 @@ class Subject:
         self.solver, self.modular = solver, solver.by_modules()
         self.dependencies = self.modular.modules.dependencies
         self.measure = measure or built_in(graph, "unavailability" if time is None else f"unavailability({time})")
-        self.span, self._call = self.measure.span, _loss_call(self.measure, solver)
-        self.down = self._call.args[0]
+        self.span, self._calls = self.measure.span, _loss_calls(self.measure, solver)
+        call = self._calls[0]
+        self.down = call.args[0]
         self.parts = graph.part_classes() | self._switches()  # the condition that each is down
         if not self.parts:
             hint = "write it with `part` lines, or rank its parameters with `reldsl sensitivity`"
             raise RelError("this model has no parts to rank", hint=hint)
-        question = timed_question(solver.binding.exact(self._call), self.span)
-        self._length = question.length if self._call.op == "total" else ONE
+        question = timed_question(solver.binding.exact(call), self.span)
+        lengths = {each: each.args[1] if each.op == "total" else ONE for each in self._calls}
+        self._length = solver.binding.exact(replaced(self.measure.expression, lengths))
         self.moments = None if question.time is None else Moments.exactly([question.time])
-        self.is_unavailability = bool(graph.up and self.measure.expression is self._call and self._call.op != "total")
+        self.is_unavailability = bool(graph.up and self.measure.expression is call and call.op != "total")
         self.is_unavailability &= self.down is make("not", graph.up or ZERO)
 
         [found] = solver.solve_exactly([self.measure])
@@ -74,7 +76,8 @@ class Subject:
 
     def mean(self, value: Expr) -> Expr:
         """Over the time of the measure."""
-        return ZERO if value is ZERO else make("div", node(self._call.op, (value, *self._call.args[1:])), self._length)
+        calls = {call: ZERO if value is ZERO else node(call.op, (value, *call.args[1:])) for call in self._calls}
+        return make("div", replaced(self.measure.expression, calls), self._length)
 
     def solve(self, expressions: Sequence[Expr], simulates: bool = False) -> list[Result]:
         """The measure, and then these. Simulated ones all ride on the histories that the measure needs."""
@@ -106,14 +109,15 @@ class Subject:
         return None
 
 
-def _loss_call(measure: Measure, solver: Solver) -> Expr:
-    """The one primitive of which the measure is a multiple."""
-    expression = measure.expression
-    match innermost_calls(expression):
-        case [call] if call.op in ("steady", "at", "total") and not call.args[0].uses & FLOW:
-            exact = solver.binding.exact
-            if exact(derivative(expression, call)).is_const and exact(replaced(expression, {call: ZERO})) is ZERO:
-                return call
+def _loss_calls(measure: Measure, solver: Solver) -> list[Expr]:
+    """The primitives of one loss that the measure adds up; a window of time has two."""
+    expression, exact = measure.expression, solver.binding.exact
+    calls = innermost_calls(expression)
+    is_one_loss = len({(call.op, call.args[0]) for call in calls}) == 1 and not calls[0].args[0].uses & FLOW
+    if is_one_loss and calls[0].op in ("steady", "at", "total"):
+        is_linear = all(exact(derivative(expression, call)).is_const for call in calls)
+        if is_linear and exact(replaced(expression, dict.fromkeys(calls, ZERO))) is ZERO:
+            return calls
     hint = "name `steady(x)`, `at(x, t)` or `total(x, t)` of a loss x of the state, as in `-m 'steady(1 - output)'`"
     raise RelError(f"`{measure.text}` is no loss that parts can share", measure.span, hint)
 

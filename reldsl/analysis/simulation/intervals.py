@@ -144,6 +144,8 @@ def quantile_of(sample: Sample, gauge: int, level: float, bounds: Bounds, confid
     """The interval lies between two of the sorted values. A batch deviates by its excess above the estimate."""
     values = np.concatenate(sample.kept[gauge])
     runs, tail = len(values), (1 - confidence) / 2
+    if np.isnan(values).any():
+        return Statistic(math.nan, np.zeros(BATCHES), (math.nan, math.nan), bounds, runs)
     ranks = np.ceil([level * runs, special.bdtrik(tail, runs, level), special.bdtrik(1 - tail, runs, level) + 1])
     padded = np.concatenate([[bounds.low], np.sort(values), [bounds.high]])
     estimate, low, high = padded[np.nan_to_num(ranks).clip([1, 0, 1], [runs, runs, runs + 1]).astype(int)].tolist()

@@ -90,6 +90,15 @@ def require_done(dynamics: Dynamics, ending: Ending) -> None:
         raise _explained(dynamics, ending)
 
 
+def require_defined(dynamics: Dynamics, plan: Plan) -> None:
+    """For when a history gave no number: a function of the time, such as a table, may have ended."""
+    panels = plan.machine.panels
+    if len(undefined := np.flatnonzero(np.isnan(panels.series).any(axis=(1, 2)))):
+        from reldsl.compiler.ageing.courses import Courses
+
+        raise Courses(dynamics.binding, dynamics.courses).fault(float(panels.edges[undefined[0]]), None)
+
+
 def _explained(dynamics: Dynamics, ending: Ending) -> RelError:
     binding, values = dynamics.binding, ending.registers
     name = state_name(binding.graph, values, binding.origin)

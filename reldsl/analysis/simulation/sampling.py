@@ -16,7 +16,7 @@ from reldsl.analysis.simulation.intervals import ConfidenceInterval, Sample, int
 from reldsl.analysis.simulation.planning.dynamics import Dynamics
 from reldsl.analysis.simulation.planning.plan import make_plan
 from reldsl.analysis.simulation.planning.reading import Reader
-from reldsl.analysis.simulation.running import NO_BOOSTS, Histories, Runs, require_done, run
+from reldsl.analysis.simulation.running import NO_BOOSTS, Histories, Runs, require_defined, require_done, run
 from reldsl.analysis.simulation.tuning import boosts_for
 from reldsl.analysis.workers import Map
 from reldsl.language.expressions.arithmetic import as_float
@@ -92,6 +92,8 @@ class Sampling:
                 if found.ending.status == tables.ENDLESS and self.most_events < limits.EVENTS_IN_A_RUN:
                     raise EndlessRun
                 require_done(self._dynamics, found.ending)
+                if np.isnan(sample.ends).any():
+                    require_defined(self._dynamics, runs.plan)
                 self._sample = self._sample.merged(sample) if self._sample else sample
                 self.runs += own.count
                 self.events += found.events

@@ -72,3 +72,14 @@ def test_a_loss_with_no_part_down_goes_to_other():
 def test_what_is_no_loss_is_refused(measure):
     with pytest.raises(reldsl.RelError, match="no loss that parts can share"):
         reldsl.loads(PLANT).importance(measure)
+
+
+def test_a_window_ranks_as_the_long_run_once_that_has_come():
+    found = reldsl.loads(PLANT).importance("total(1 - output, 1000, 1200)")
+    assert {name: own["share"] for name, own in found["parts"].items()} == pytest.approx(enumerated_shares(), rel=1e-6)
+
+
+def test_a_spare_that_is_up_counts_as_running():
+    text = "part a : basic(0.01, 0.1)\npart b : spare(a.down, 0.05, 0.1)\nup when a or b"
+    found = reldsl.loads(text).importance("steady(1 - a - b.running)")
+    assert [own["share"] for own in found["parts"].values()] == pytest.approx([0.5, 0.5])

@@ -22,6 +22,7 @@ _NODES = chebyshev.chebpts2(_TERMS)
 _OFFSETS = np.maximum((1 + _NODES) / 2, 1e-25)  # there may be a pole at the very start
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1)).T
 _LATEST = 1e100  # a run that gets here has no further event that depends on the time
+_JUST_PAST = 1 + 1e-13
 _MOST_JUMPS = 20_000  # for a run without a horizon
 
 
@@ -30,11 +31,13 @@ def panels_of(courses: Courses, horizons: Sequence[float], has_ties: bool) -> Pa
     """They reach past each of the horizons."""
     finite = [horizon for horizon in horizons if 0 < horizon < np.inf] or [1.0]
     cuts = _cuts(courses, min(finite), 1.001 * max(finite), max(horizons) == np.inf, has_ties)
+    ends = np.unique(finite)
+    cuts = np.unique([*cuts, *ends, *ends * _JUST_PAST])
     begins, values = _resolved(courses, cuts)
     edges, series = np.append(begins, cuts[-1]), values @ _TO_SERIES
     bounds = np.abs(series).sum(axis=2) * np.where((values < 0).any(axis=2), -1, 1)
     integrals = chebyshev.chebint(series, lbnd=-1, axis=2) * np.diff(edges)[:, None, None] / 2
-    is_past = begins >= max(horizons)  # a table may end with the horizon
+    is_past = np.isin(begins, ends) | (begins >= max(horizons))  # a table may end with any of the horizons
     integrals[is_past] = np.nan_to_num(integrals[is_past])
     if cuts[-1] >= _LATEST:
         edges, bounds = np.append(edges, np.inf), np.pad(bounds, ((0, 1), (0, 0)))

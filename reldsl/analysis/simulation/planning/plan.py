@@ -101,7 +101,7 @@ def make_plan(dynamics: Dynamics, metering: Metering, origin: Sequence[int] | No
         pair_meters=_positions(meters["kind"] == tables.BETWEEN_STATES),
         guided_meters=_positions(meters["is_guided"]),
         forcible=_positions(np.isfinite(timer_table["nominal"])),
-        panels=_panels(dynamics, marks + meters["longest_shift"].max(initial=0)),
+        panels=_panels(dynamics, np.append(marks, marks + meters["longest_shift"].max(initial=0))),
         specials=_table([(*specials, limits.NOW_STEPS + len(timers))], tables.SPECIALS),
     )
     levels = 1 + max(tables.FIRST_LEVEL, int(wiring.levels.max()))
