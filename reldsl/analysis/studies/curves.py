@@ -11,8 +11,8 @@ import numpy as np
 
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.questions import innermost_calls
-from reldsl.analysis.studies.asides import Aside
 from reldsl.analysis.studies.grid import Axis, Grid, with_calendar_corners
+from reldsl.analysis.studies.reporting.asides import Aside
 from reldsl.analysis.summary import built_in
 from reldsl.compiler.flat.generation import compile_space
 from reldsl.compiler.timing.timers import appointments

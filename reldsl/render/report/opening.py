@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 from reldsl.analysis.importance.ranking import Importance
 from reldsl.analysis.measures import Result
-from reldsl.analysis.studies.findings import Findings
-from reldsl.analysis.studies.years import Year
+from reldsl.analysis.studies.reporting.findings import Findings
+from reldsl.analysis.studies.reporting.years import Year
 from reldsl.language import units
 from reldsl.render.tables.table import Table, holding_digits, number
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from reldsl.analysis.measures import Result, Solver
-from reldsl.analysis.studies.asides import hurried
-from reldsl.analysis.studies.findings import Findings
+from reldsl.analysis.studies.reporting.asides import hurried
+from reldsl.analysis.studies.reporting.findings import Findings
+from reldsl.analysis.studies.reporting.years import Year
 from reldsl.analysis.studies.sensitivity import sensitivities
-from reldsl.analysis.studies.years import Year
 from reldsl.analysis.summary import built_in, varying_measures
 from reldsl.analysis.symbolic.formulas import Options, closed_form
 from reldsl.errors import Diagnostic, LimitError, RelError

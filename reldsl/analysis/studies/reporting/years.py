@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.questions import innermost_calls, question_of
-from reldsl.analysis.studies.asides import Aside
+from reldsl.analysis.studies.reporting.asides import Aside
 from reldsl.analysis.summary import built_in
 from reldsl.compiler.binding import Binding
 from reldsl.compiler.flat.naming import in_state

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from reldsl.analysis.measures import Solver
 from reldsl.analysis.policy import MethodChoice, Policy
-from reldsl.analysis.studies.findings import Findings
+from reldsl.analysis.studies.reporting.findings import Findings
 from reldsl.compiler.binding import Binding
 from reldsl.errors import LimitError, Source
 from reldsl.language.builder import build

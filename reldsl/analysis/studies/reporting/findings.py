@@ -10,9 +10,9 @@ from reldsl.analysis.importance.ranking import Importance, importance
 from reldsl.analysis.measures import Result, Solver
 from reldsl.analysis.overview import overview
 from reldsl.analysis.policy import MethodChoice
-from reldsl.analysis.studies.asides import hurried, solve_asides
 from reldsl.analysis.studies.curves import CurvePlan, curve_plans
-from reldsl.analysis.studies.years import Year, YearPlan, production_of, year_plans
+from reldsl.analysis.studies.reporting.asides import hurried, solve_asides
+from reldsl.analysis.studies.reporting.years import Year, YearPlan, production_of, year_plans
 from reldsl.analysis.summary import built_in, main_measures, summarise
 from reldsl.compiler.binding import Binding
 from reldsl.errors import RelError
