@@ -81,12 +81,14 @@ def sensitivities(solver: Solver, measure: Measure) -> Sensitivities:
             return _simulated(solver, result)
     nudged = Differences(solver, result)
     blunt = {n for n in known if not is_rough and not _is_sharp(*known[n]) and nudged.may_beat(n, *known[n])}
+    if blunt and solver.policy.may_simulate and result.exactness is Exactness.TRUNCATED:
+        is_rough, blunt = True, set()  # each difference would list the likeliest states anew
     wanting = blunt | {name for name in names if name not in known}
     if not is_listed and not known:  # what an adjoint cannot follow, a batch cannot either
         nudged.prepare([name for name in names if name not in bending])
     slopes, warnings = [], list(result.warnings)
     if is_rough and known:
-        warnings.append(warning(f"the derivatives of `{measure.text}` are rough too: see the error of each"))
+        warnings.append(warning(f"the derivatives of `{measure.text}` are rough: see the error of each"))
     with progress.task("Differentiating", len(names)) as advance:
         for name in names:
             if name in bending and (sides := nudged.corner(name)):
