@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import reldsl
-from reldsl.analysis.backends import loads
+from reldsl import limits
 from tests.support import near
 
 PLANT = """
@@ -102,6 +102,6 @@ def test_steps_that_count_while_the_supply_is_short():
 
 
 def test_too_many_jumps_are_refused(monkeypatch):
-    monkeypatch.setattr(loads, "_MOST_CELLS", 100)
+    monkeypatch.setattr(limits, "LOAD_CELLS", 100)
     with pytest.raises(reldsl.RelError, match="limit of 100"):
         reldsl.loads(PLANT).evaluate(f"total(supply < {DAY}, 96)", method="exact")
