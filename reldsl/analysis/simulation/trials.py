@@ -24,6 +24,7 @@ _DEAR = 5_000_000  # from which a measure is worth a better approach
 _LONG_RUN = 100_000  # events, after which a history that has not met its goal may never meet it
 
 _RARE = 0.06  # the relative width after the trial work, from which forcing gains more than it costs
+_RARE_BESIDE_OUTCOMES = 0.4  # which need many histories, and get few once each has forced copies
 _FEWEST_RUNS, _TRIAL_RUNS = 32, 256
 _DRIFTING, _STILL_DRIFTING = 0.9999, 0.999999  # confidences
 
@@ -85,7 +86,8 @@ class Trials:
         def is_rare(question: Question) -> bool:
             found = sampling.interval(gauges.estimands[question], confidence)
             width = min(found.relative_width(of_shortfall=True), 1e9)
-            return is_dear(found, True) and width**2 * sampling.work > _RARE**2 * _TRIAL_WORK
+            least = 0 if approach.guided else _RARE_BESIDE_OUTCOMES if self._inquiry.outcomes else _RARE
+            return is_dear(found, True) and width**2 * sampling.work > least**2 * _TRIAL_WORK
 
         def rare(questions: set[Question]) -> set[Question]:
             found = set(filter(is_rare, questions - self._open_ended))
